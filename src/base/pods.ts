@@ -1,0 +1,20 @@
+/** How a resource names a pod: exactly one of `name` and `selector`. */
+export interface PodQuery {
+  name?: string | undefined;
+  selector?: { matchLabels: Record<string, string> } | undefined;
+  container?: string | undefined;
+}
+
+/** One container of one pod, as plain data that fits in a checkpoint. The uid tells a replaced pod from the first. */
+export interface Pod {
+  name: string;
+  uid: string;
+  ip: string;
+  container: string;
+}
+
+/** The pods of one namespace. */
+export interface Pods {
+  /** The running pods that match, ready ones first and then by name. Fails with PodMissing when there is none. */
+  find(query: PodQuery, signal: AbortSignal): Promise<[Pod, ...Pod[]]>;
+}
