@@ -1,6 +1,6 @@
 import { defineConfig, type TestProjectInlineConfiguration } from "vitest/config";
 
-function project(name: string, setups: string[]): TestProjectInlineConfiguration {
+function project(name: string, setups: string[], fileParallelism = true): TestProjectInlineConfiguration {
   return {
     test: {
       name,
@@ -9,6 +9,7 @@ function project(name: string, setups: string[]): TestProjectInlineConfiguration
       testTimeout: 180_000,
       hookTimeout: 300_000,
       maxWorkers: 2,
+      fileParallelism,
     },
   };
 }
@@ -16,6 +17,12 @@ function project(name: string, setups: string[]): TestProjectInlineConfiguration
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    projects: [project("unit", []), project("integration", ["s3"]), project("cluster", ["s3", "cluster"])],
+    projects: [
+      project("unit", []),
+      project("integration", ["s3"]),
+      project("cluster", ["s3", "cluster"]),
+      // One file at a time, as some restart the node's API server.
+      project("node", ["node"], false),
+    ],
   },
 });

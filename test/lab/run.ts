@@ -1,5 +1,7 @@
 import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { basename } from "node:path";
+import { afterOwnExit } from "./leftovers.ts";
 
 export interface RunOptions {
   cwd?: string;
@@ -30,4 +32,13 @@ export function run(program: string, args: string[], options: RunOptions = {}): 
 
 export function lastLines(text: string): string {
   return text.trimEnd().split("\n").slice(-30).join("\n");
+}
+
+/** Runs a program on this process's terminal and gives its exit code. */
+export async function runAttached([program, ...args]: string[]): Promise<number> {
+  const child = spawn(program as string, args, { stdio: "inherit" });
+  await once(child, "spawn");
+  const callOff = afterOwnExit('kill "$1"', String(child.pid));
+  const [code] = await once(child, "exit").finally(callOff);
+  return code ?? 1;
 }

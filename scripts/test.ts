@@ -1,0 +1,40 @@
+// `npm test` and `npm run test:node`. Further arguments go to vitest.
+import { ensureTestParts } from "../test/lab/build/all.ts";
+import { nodeObstacle, runOnNode } from "../test/lab/node.ts";
+import { runAttached } from "../test/lab/run.ts";
+
+function vitest(projects: string[], args: string[]): string[] {
+  return ["vitest", "run", ...projects.map((name) => `--project=${name}`), ...args];
+}
+
+async function testOnNode(args: string[]): Promise<number> {
+  if (!nodeObstacle()) await ensureTestParts({ node: true });
+  return runOnNode(vitest(["node"], args));
+}
+
+async function testEverything(args: string[]): Promise<number> {
+  const obstacle = nodeObstacle();
+  const inCi = !["", "0", "false"].includes(process.env.CI ?? "");
+  if (obstacle && inCi) throw new Error(`CI may not skip the tests in test/node, but ${obstacle}.`);
+  await ensureTestParts({ node: !obstacle });
+
+  // A filter may match files on one side of the fence only.
+  const filters = args.length > 0 ? ["--passWithNoTests", ...args] : [];
+  const exitCodes = {
+    lint: await runAttached(["npm", "run", "lint"]),
+    tests: await runAttached(vitest(["unit", "integration", "cluster"], filters)),
+    "node tests": obstacle ? 0 : await runOnNode(vitest(["node"], filters)),
+  };
+  if (obstacle) console.error(`SKIPPED the tests in test/node: ${obstacle}.`);
+  const failed = Object.entries(exitCodes).flatMap(([step, code]) => (code === 0 ? [] : [step]));
+  if (failed.length > 0) throw new Error(`FAILED: ${failed.join(", ")}`);
+  return 0;
+}
+
+const args = process.argv.slice(2);
+try {
+  process.exit(await (args[0] === "--node" ? testOnNode(args.slice(1)) : testEverything(args)));
+} catch (error) {
+  console.error((error as Error).message);
+  process.exit(1);
+}
