@@ -25,7 +25,8 @@ export async function makeCertificates(addresses: string[] = []): Promise<Certif
   const read = (name: string): Promise<string> => readFile(join(temp.path, name), "utf8");
   const issue = async (name: string, signer: string, extensions: string): Promise<KeyPair> => {
     await writeFile(join(temp.path, "extensions"), extensions);
-    await openssl(`ecparam -name prime256v1 -genkey -noout -out ${name}.key`);
+    // RSA, as Infinispan 14 cannot serve an elliptic-curve key.
+    await openssl(`genrsa -out ${name}.key 2048`);
     await openssl(`req -new -key ${name}.key -subj /CN=${name} -out request`);
     await openssl(`x509 -req -sha256 -days 7 -in request ${signer} -extfile extensions -out ${name}.crt`);
     return { cert: await read(`${name}.crt`), key: await read(`${name}.key`) };
