@@ -79,7 +79,7 @@ export const change = z.object({
 });
 export type Change = z.output<typeof change>;
 
-const changeStatus = change.extend({
+export const changeStatus = change.extend({
   outcome: z
     .enum(["Untouched", "Restored", "Failed", "RolledBack"])
     .optional()

@@ -1,0 +1,383 @@
+# Generated from src/api by "npm run generate".
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: backups.lifeboat.dev
+spec:
+  group: lifeboat.dev
+  scope: Namespaced
+  names:
+    kind: Backup
+    listKind: BackupList
+    plural: backups
+    singular: backup
+    shortNames:
+      - lbbackup
+    categories:
+      - lifeboat
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Target
+          jsonPath: .spec.targetRef.name
+          type: string
+        - name: Phase
+          jsonPath: .status.phase
+          type: string
+        - name: Progress
+          jsonPath: .status.progress.summary
+          type: string
+        - name: Size
+          jsonPath: .status.size
+          type: string
+        - name: Id
+          jsonPath: .status.backupId
+          type: string
+        - name: Step
+          jsonPath: .status.step
+          type: string
+          priority: 1
+        - name: Reason
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+          type: string
+          priority: 1
+        - name: Message
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          type: string
+          priority: 1
+        - name: Age
+          jsonPath: .metadata.creationTimestamp
+          type: date
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: One backup of one target.
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+              description: The API group and version.
+            kind:
+              type: string
+              description: The kind of resource.
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - targetRef
+              x-kubernetes-validations:
+                - rule: >-
+                    has(self.targetRef) == has(oldSelf.targetRef) && (!has(self.targetRef) || self.targetRef ==
+                    oldSelf.targetRef)
+                  message: spec.targetRef cannot be changed; create a new object
+                - rule: >-
+                    has(self.storageRef) == has(oldSelf.storageRef) && (!has(self.storageRef) || self.storageRef ==
+                    oldSelf.storageRef)
+                  message: spec.storageRef cannot be changed; create a new object
+                - rule: has(self.copyTo) == has(oldSelf.copyTo) && (!has(self.copyTo) || self.copyTo == oldSelf.copyTo)
+                  message: spec.copyTo cannot be changed; create a new object
+                - rule: has(self.tag) == has(oldSelf.tag) && (!has(self.tag) || self.tag == oldSelf.tag)
+                  message: spec.tag cannot be changed; create a new object
+                - rule: >-
+                    has(self.engineBackupId) == has(oldSelf.engineBackupId) && (!has(self.engineBackupId) ||
+                    self.engineBackupId == oldSelf.engineBackupId)
+                  message: spec.engineBackupId cannot be changed; create a new object
+                - rule: has(self.timeout) == has(oldSelf.timeout) && (!has(self.timeout) || self.timeout == oldSelf.timeout)
+                  message: spec.timeout cannot be changed; create a new object
+                - rule: has(self.command) == has(oldSelf.command) && (!has(self.command) || self.command == oldSelf.command)
+                  message: spec.command cannot be changed; create a new object
+                - rule: >-
+                    has(self.infinispan) == has(oldSelf.infinispan) && (!has(self.infinispan) || self.infinispan ==
+                    oldSelf.infinispan)
+                  message: spec.infinispan cannot be changed; create a new object
+              properties:
+                targetRef:
+                  type: object
+                  required:
+                    - name
+                  description: The BackupTarget to back up.
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      description: Its name, in the same namespace.
+                storageRef:
+                  description: The BackupStorage to write to. Only a database that keeps backups on its own disk can do without.
+                  type: object
+                  required:
+                    - name
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      description: Its name, in the same namespace.
+                copyTo:
+                  description: Further BackupStorages that get a copy. The database is still read once.
+                  maxItems: 4
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        description: Its name, in the same namespace.
+                tag:
+                  description: 'The start of the backup''s id. Default: the schedule''s name, else "manual".'
+                  type: string
+                  maxLength: 63
+                  pattern: ^[A-Za-z0-9][-A-Za-z0-9._]*$
+                engineBackupId:
+                  description: Adopt this backup of the database's own, instead of a new one.
+                  type: string
+                  minLength: 1
+                  maxLength: 255
+                deletionPolicy:
+                  default: Retain
+                  description: What deleting this object does to the stored data. A target's newest backup is always kept.
+                  type: string
+                  enum:
+                    - Retain
+                    - Delete
+                timeout:
+                  default: 5h
+                  description: How long the run may take from its creation; "0" waits without end.
+                  type: string
+                  maxLength: 40
+                  pattern: ^(0|([0-9]{1,9}[dhms]){1,4})$
+                cancel:
+                  default: false
+                  description: Set to true to stop the run.
+                  type: boolean
+                command:
+                  description: Options for a target of the command engine.
+                  type: object
+                  properties: {}
+                infinispan:
+                  description: Options for a target of the infinispan engine.
+                  type: object
+                  properties:
+                    caches:
+                      description: Caches by name. Absent means all, [] means none.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                    templates:
+                      description: Cache templates by name. Absent means all, [] means none.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                    counters:
+                      description: Counters by name. Absent means all, [] means none.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                    schemas:
+                      description: Protobuf schemas by name. Absent means all, [] means none.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                    tasks:
+                      description: Scripts by name. Absent means all, [] means none.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+              description: What is asked for.
+            status:
+              type: object
+              properties:
+                backupId:
+                  description: The stored backup's id.
+                  type: string
+                engineBackupId:
+                  description: The database's own name for the backup, where it has one.
+                  type: string
+                location:
+                  description: The folder that holds the backup.
+                  type: string
+                engine:
+                  description: The engine that took it.
+                  type: string
+                engineVersion:
+                  description: The database's version.
+                  type: string
+                sizeBytes:
+                  description: The size of the database's archive.
+                  type: integer
+                storedBytes:
+                  description: The size in storage, after compression and encryption.
+                  type: integer
+                sha256:
+                  description: The checksum of the database's archive, when it is a single one.
+                  type: string
+                possiblyInconsistent:
+                  description: The database could not promise one point in time.
+                  type: boolean
+                attempts:
+                  description: How often the backup was begun.
+                  type: integer
+                copies:
+                  description: The outcome for each storage in copyTo.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - storage
+                      - phase
+                    properties:
+                      storage:
+                        type: string
+                        description: The BackupStorage.
+                      phase:
+                        type: string
+                        enum:
+                          - Completed
+                          - Failed
+                        description: Whether this copy was stored.
+                      location:
+                        description: Where it is.
+                        type: string
+                      message:
+                        description: Why it failed.
+                        type: string
+                phase:
+                  description: Where the run stands. Completed, Failed and Cancelled are final.
+                  type: string
+                  enum:
+                    - Pending
+                    - Running
+                    - Completed
+                    - Failed
+                    - Cancelled
+                step:
+                  description: What a running run is doing now.
+                  type: string
+                progress:
+                  description: How far the current step has come.
+                  type: object
+                  required:
+                    - bytesDone
+                  properties:
+                    bytesDone:
+                      type: integer
+                      description: Bytes of the database's archive handled so far in this step.
+                    bytesTotal:
+                      description: Bytes in all, when known.
+                      type: integer
+                    percent:
+                      description: From 0 to 100, when known.
+                      type: integer
+                    bytesPerSecond:
+                      description: The average rate in this step.
+                      type: integer
+                    summary:
+                      description: The percentage or the bytes, for people.
+                      type: string
+                    servers:
+                      description: Per server, when the database moves the data itself.
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - state
+                        properties:
+                          name:
+                            type: string
+                            description: The server.
+                          state:
+                            type: string
+                            description: Its transfer's state, in the database's words.
+                          filesDone:
+                            description: Files moved so far.
+                            type: integer
+                          filesTotal:
+                            description: Files in all.
+                            type: integer
+                startTime:
+                  description: When the run began to work.
+                  type: string
+                  format: date-time
+                completionTime:
+                  description: When the run reached its final phase.
+                  type: string
+                  format: date-time
+                size:
+                  description: The size of the database's archive, for people.
+                  type: string
+                warnings:
+                  description: What went differently than one would assume.
+                  type: array
+                  items:
+                    type: string
+                observedGeneration:
+                  description: The generation of the spec that was acted on.
+                  type: integer
+                conditions:
+                  description: Ready is True on success. Reconciling is present during work, Stalled when a person must act.
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        description: 'What the condition is about: Ready, Reconciling, Stalled or another.'
+                      status:
+                        type: string
+                        enum:
+                          - 'True'
+                          - 'False'
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: Why, as one stable word.
+                      message:
+                        type: string
+                        maxLength: 32768
+                        description: Why, and what to do next.
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When status last changed.
+                      observedGeneration:
+                        description: The generation that it was set for.
+                        type: integer
+              description: What Lifeboat has seen and done.
+              default:
+                observedGeneration: -1

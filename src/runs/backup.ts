@@ -1,0 +1,103 @@
+import * as z from "zod";
+import { type BackupSpec, type BackupStatus, backupKind } from "../api/backup.ts";
+import type { Manifest } from "../archive/manifest.ts";
+import { Failure } from "../base/failure.ts";
+import { formatSize } from "../base/size.ts";
+import { checkpointFields, Journal, reportSchema } from "./checkpoint.ts";
+import type { Report, RunContext, RunEnd } from "./context.ts";
+import { finish, tidyForShutdown } from "./finish.ts";
+import { Session } from "./session.ts";
+import { type BackupOrder, checkOrder, type TakenBackup, takeBackup } from "./take-backup.ts";
+
+const checkpointSchema = z.object({
+  ...checkpointFields,
+  startTime: z.string().optional(),
+  final: reportSchema(backupKind.status.required({ phase: true })).optional(),
+});
+
+type BackupSession = Session<z.output<typeof checkpointSchema>, BackupStatus>;
+
+/** Carries a Backup to its final phase. Rejects only when the process must stop, or cannot save its checkpoint. */
+export async function runBackup(spec: BackupSpec, context: RunContext<BackupStatus>): Promise<RunEnd<BackupStatus>> {
+  const journal = await Journal.load(context.checkpoints, checkpointSchema);
+  const { final, startTime } = journal.state;
+  const status: BackupStatus = final?.status ?? (startTime ? { phase: "Running", startTime } : {});
+  using session: BackupSession = new Session(context, spec, journal, status);
+  try {
+    return { ...(await finish(session, final ?? (await backUp(session, spec)))), mustRemember: false };
+  } catch (error) {
+    await tidyForShutdown(session).catch(() => {});
+    throw error;
+  }
+}
+
+async function backUp(session: BackupSession, spec: BackupSpec): Promise<Report<BackupStatus>> {
+  const { journal, reporter, context } = session;
+  try {
+    const order = orderOf(spec, context.schedule);
+    if (journal.state.startTime) await session.lock(context.shutdown);
+    else await session.admit(() => checkOrder(session, order));
+    await reporter.running("Starting");
+    journal.state.startTime = reporter.status.startTime;
+    return completed(session, await takeBackup(session, order));
+  } catch (error) {
+    const { reason, message } = session.failureOf(error);
+    reporter.set({ attempts: journal.state.attempts });
+    return reporter.final(reason === "Cancelled" ? "Cancelled" : "Failed", reason, message);
+  }
+}
+
+function orderOf(spec: BackupSpec, schedule: string | undefined): BackupOrder {
+  const copies = spec.copyTo ?? [];
+  if (!spec.storageRef && copies.length > 0) {
+    throw new Failure("InvalidSpec", "copyTo needs a storageRef. Name the first storage there.");
+  }
+  return {
+    storages: (spec.storageRef ? [spec.storageRef, ...copies] : []).map(({ name }) => name),
+    tag: spec.tag ?? schedule?.slice(0, 63) ?? "manual",
+    options: spec,
+    adopt: spec.engineBackupId,
+  };
+}
+
+function completed({ reporter, journal }: BackupSession, taken: TakenBackup): Report<BackupStatus> {
+  const { manifest, location, copies } = taken;
+  const status = location ? statusOfStored(manifest, location) : statusOfLocal(manifest);
+  reporter.set({ ...status, attempts: journal.state.attempts, copies: copies.length > 0 ? copies : undefined });
+  reporter.warn(...manifest.warnings);
+  for (const { phase, storage, message } of copies) {
+    if (phase === "Failed") reporter.warn(`The copy to "${storage}" failed: ${message}`);
+  }
+  const message = location
+    ? `Stored ${status.size} at ${location}`
+    : `Kept on the database's disk as ${manifest.engine.backupId}`;
+  return reporter.final("Completed", "Completed", message, status.sizeBytes);
+}
+
+function statusOfLocal({ engine, possiblyInconsistent }: Manifest): BackupStatus {
+  return { engine: engine.name, engineVersion: engine.version, engineBackupId: engine.backupId, possiblyInconsistent };
+}
+
+/** What a Backup's status says about a stored backup. */
+export function statusOfStored(manifest: Manifest, location: string): BackupStatus {
+  const { artifacts, engineObjects } = manifest;
+  const sizeBytes = plainSizeOf(manifest);
+  const [only] = artifacts.length === 1 ? artifacts : [];
+  return {
+    ...statusOfLocal(manifest),
+    backupId: manifest.id,
+    location,
+    sizeBytes,
+    size: formatSize(sizeBytes),
+    storedBytes: totalSize([...artifacts.flatMap(({ objects }) => objects), ...(engineObjects?.objects ?? [])]),
+    sha256: only?.sha256,
+  };
+}
+
+export function plainSizeOf({ artifacts, engineObjects }: Manifest): number {
+  return totalSize([...artifacts, ...(engineObjects?.objects ?? [])]);
+}
+
+function totalSize(things: { sizeBytes: number }[]): number {
+  return things.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+}

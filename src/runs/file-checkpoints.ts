@@ -1,0 +1,25 @@
+import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
+import { dirname } from "node:path";
+import { codeOf, Failure } from "../base/failure.ts";
+import type { CheckpointStore } from "./context.ts";
+
+/** A checkpoint in a file, for runs outside a cluster. */
+export function fileCheckpoints(path: string): CheckpointStore {
+  return {
+    async load() {
+      try {
+        return JSON.parse(await readFile(path, "utf8"));
+      } catch (error) {
+        if (codeOf(error) === "ENOENT") return undefined;
+        throw new Failure("Interrupted", `The run's record ${path} cannot be read. Run again under a new name.`, {
+          cause: error,
+        });
+      }
+    },
+    async save(checkpoint) {
+      await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+      await writeFile(`${path}.new`, JSON.stringify(checkpoint), { flush: true });
+      await rename(`${path}.new`, path);
+    },
+  };
+}

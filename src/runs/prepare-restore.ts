@@ -1,0 +1,123 @@
+import { type EngineName, enginesIn, optionsFor } from "../api/engines/index.ts";
+import type { Change } from "../api/restore.ts";
+import type { Artifact, Manifest } from "../archive/manifest.ts";
+import { type ByteStream, drain } from "../base/bytes.ts";
+import { Failure, hasReason, toFailure } from "../base/failure.ts";
+import type { PreparedRestore, RestoreRequest, StoredBackup } from "../engines/engine.ts";
+import { plainSizeOf } from "./backup.ts";
+import { assertMayRead, type Choice, type StoredChoice } from "./restore-source.ts";
+import type { Session } from "./session.ts";
+import { directStorage } from "./sink.ts";
+
+export interface Wish {
+  /** The engine blocks of a spec. */
+  options: Partial<Record<EngineName, unknown>>;
+  ignoreVersion: boolean;
+  /** The changes to undo; `true` takes them from the safety backup's manifest. */
+  undo: Change[] | boolean;
+  /** Also governs the reads during `apply`. */
+  signal: AbortSignal;
+}
+
+export interface Plan {
+  prepared: PreparedRestore;
+  stored?: { storage: string; location: string; manifest: Manifest };
+}
+
+/** Reads the whole backup and has the engine make its checks, falling back to a copy. Writes nothing. */
+export async function prepareRestore(session: Session, choice: Choice, wish: Wish): Promise<Plan> {
+  if ("engineBackupId" in choice) {
+    const { engine, database } = await session.target(wish.signal);
+    if (!database.localBackups) {
+      throw new Failure("Unsupported", `The ${engine} engine keeps no backups of its own. Restore from a storage.`);
+    }
+    return { prepared: await database.prepareRestore(requestFor(engine, choice, wish)) };
+  }
+
+  let first: Failure | undefined;
+  for (const storage of choice.storages) {
+    try {
+      const plan = await prepareStored(session, storage, choice.key, wish);
+      if (first)
+        session.reporter.warn(`Used the copy in "${storage}", as "${choice.storages[0]}" failed: ${first.message}`);
+      return plan;
+    } catch (error) {
+      if (wish.signal.aborted || !isStorageFault(error)) throw error;
+      first ??= toFailure(error);
+    }
+  }
+  throw first;
+}
+
+function isStorageFault(error: unknown): boolean {
+  return (
+    hasReason(error, "BackupDamaged", "BackupNotFound", "ManifestInvalid", "IdentityRejected", "StreamBroken") ||
+    hasReason(
+      error,
+      "StorageUnreachable",
+      "StorageDenied",
+      "StorageRejected",
+      "BucketMissing",
+      "CertificateRejected",
+    ) ||
+    hasReason(error, "ResourceMissing", "SecretMissing")
+  );
+}
+
+async function prepareStored(session: Session, storage: string, key: StoredChoice["key"], wish: Wish): Promise<Plan> {
+  const { reporter, site } = session;
+  const { signal } = wish;
+  const { engine, database } = await session.target(signal);
+  await assertMayRead(site, storage, key.namespace);
+  const repository = await session.storage(storage, signal);
+  const location = repository.locate(key);
+  const manifest = await repository.readManifest(key, signal);
+  if (!manifest) {
+    throw new Failure(
+      "BackupNotFound",
+      `There is no backup at ${location}. Check the id, and set from.sourceTarget if it was made of another target.`,
+    );
+  }
+  if (manifest.engine.name !== engine) {
+    throw new Failure(
+      "WrongEngine",
+      `Backup ${key.id} was made by the ${manifest.engine.name} engine, but the target's is ${engine}. Name another.`,
+    );
+  }
+
+  const verified = new Set<string>();
+  const bytesTotal = plainSizeOf(manifest);
+  async function* read(artifact: Artifact): ByteStream {
+    const earlier = manifest?.artifacts.slice(0, manifest.artifacts.indexOf(artifact)) ?? [];
+    const offset = earlier.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+    yield* reporter.counted(repository.readArtifact(key, artifact, signal), { offset, bytesTotal });
+    verified.add(artifact.name);
+  }
+  const verifyRest = async (): Promise<void> => {
+    for (const artifact of manifest.artifacts) if (!verified.has(artifact.name)) await drain(read(artifact));
+  };
+
+  const source: StoredBackup = { manifest, read, direct: () => directStorage(repository, key) };
+  const prepared = await database.prepareRestore(requestFor(engine, source, wish)).catch(async (error) => {
+    // The engine's parser meets a flipped bit before the checksum does; name the real cause.
+    if (hasReason(error, "ArchiveInvalid")) await verifyRest();
+    throw error;
+  });
+  await verifyRest();
+  if (manifest.engineObjects) await repository.verifyEngineObjects(manifest, signal);
+  return { prepared, stored: { storage, location, manifest } };
+}
+
+function requestFor(engine: EngineName, source: RestoreRequest["source"], wish: Wish): RestoreRequest {
+  const { ignoreVersion, signal } = wish;
+  const options = optionsFor("restore", engine, wish.options[engine]);
+  if (wish.undo !== true) return { source, options, ignoreVersion, signal, undo: wish.undo || undefined };
+
+  const undo = "manifest" in source ? source.manifest.precedes : undefined;
+  if (!undo)
+    throw new Failure("InvalidSpec", "spec.undo needs a safety backup in spec.from. Name one, or remove undo.");
+  if (enginesIn(wish.options).length > 0) {
+    throw new Failure("InvalidSpec", `spec.undo undoes the whole restore. Remove spec.${engine}, or remove undo.`);
+  }
+  return { source, options, ignoreVersion, signal, undo };
+}

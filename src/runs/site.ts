@@ -1,0 +1,51 @@
+import type { Backup } from "../api/backup.ts";
+import { type EngineName, enginesIn } from "../api/engines/index.ts";
+import type { StorageSpec } from "../api/storage.ts";
+import type { TargetSpec } from "../api/target.ts";
+import type { Repository } from "../archive/repository.ts";
+import { Failure } from "../base/failure.ts";
+import type { Database, Surroundings } from "../engines/engine.ts";
+import { loadEngine } from "../engines/registry.ts";
+import type { StorageSurroundings } from "../storage/open.ts";
+
+/** The resources of one namespace. Each lookup fails with ResourceMissing. */
+export interface Resources {
+  target(name: string): Promise<TargetSpec>;
+  storage(name: string): Promise<StorageSpec>;
+  backup(name: string): Promise<Pick<Backup, "spec" | "status">>;
+}
+
+/** Everything that one namespace may reach, whether from the operator, a Job or the command line. */
+export interface Site extends Surroundings, StorageSurroundings {
+  namespace: string;
+  /** Tells this installation's backups from those of others that share the bucket. */
+  installation: string;
+  resources: Resources;
+  /** The installer's grant to read other namespaces' backups through the operator's own identity. */
+  mayReadOtherNamespaces: boolean;
+}
+
+export function missingResource(kind: string, name: string): Failure {
+  return new Failure("ResourceMissing", `${kind} "${name}" does not exist. Apply it in the same namespace.`);
+}
+
+export interface Connection extends Disposable {
+  spec: TargetSpec;
+  engine: EngineName;
+  database: Database;
+}
+
+export async function connectTarget(site: Site, name: string, signal: AbortSignal): Promise<Connection> {
+  const spec = await site.resources.target(name);
+  const [engine] = enginesIn(spec);
+  const block = engine && spec[engine];
+  if (!engine || !block) throw new Failure("InvalidSpec", `BackupTarget "${name}" names no engine. Add one block.`);
+  const database = await (await loadEngine(engine)).connect(block, site, signal);
+  return { spec, engine, database, [Symbol.dispose]: () => database[Symbol.dispose]() };
+}
+
+export async function openStorage(site: Site, name: string, signal: AbortSignal): Promise<Repository> {
+  const spec = await site.resources.storage(name);
+  const { openRepository } = await import("../archive/open.ts");
+  return openRepository(spec, site, signal);
+}

@@ -1,0 +1,12 @@
+// A run that kills its own process at a given moment. Started by LocalRuns.killed.
+import { json } from "node:stream/consumers";
+import { LocalRuns } from "./local-runs.ts";
+
+const { setup, kind, spec, name, moment } = await json(process.stdin);
+await new LocalRuns(setup)[kind](spec, {
+  name,
+  onMoment(label) {
+    if (label === moment) process.kill(process.pid, "SIGKILL");
+  },
+});
+process.exit(0);
