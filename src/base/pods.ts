@@ -1,3 +1,5 @@
+import type { Process } from "./process.ts";
+
 /** How a resource names a pod: exactly one of `name` and `selector`. */
 export interface PodQuery {
   name?: string | undefined;
@@ -17,4 +19,6 @@ export interface Pod {
 export interface Pods {
   /** The running pods that match, ready ones first and then by name. Fails with PodMissing when there is none. */
   find(query: PodQuery, signal: AbortSignal): Promise<[Pod, ...Pod[]]>;
+  /** Fails with PodMissing if the pod is gone or replaced. `signal` covers only the start. Prefer a `Shell`. */
+  exec(pod: Pod, argv: readonly string[], signal: AbortSignal): Promise<Process>;
 }

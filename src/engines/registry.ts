@@ -3,7 +3,9 @@ import { Failure } from "../base/failure.ts";
 import type { Engine } from "./engine.ts";
 
 /** Loaded on first use, so that a process pays only for the engines that it runs. */
-const loaders: { [Name in EngineName]?: () => Promise<Engine<Name>> } = {};
+const loaders: { [Name in EngineName]?: () => Promise<Engine<Name>> } = {
+  command: async () => (await import("./command/engine.ts")).commandEngine,
+};
 
 export async function loadEngine(name: string): Promise<Engine> {
   const load = Object.hasOwn(loaders, name) ? loaders[name as EngineName] : undefined;

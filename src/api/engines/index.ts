@@ -1,8 +1,10 @@
 import type * as z from "zod";
+import { command } from "./command.ts";
 import { infinispan } from "./infinispan.ts";
 
 /** Each engine's block in a BackupTarget, a Backup and a Restore. */
 const blocks = {
+  command,
   infinispan,
 };
 

@@ -1,0 +1,18 @@
+import { drain } from "../../base/bytes.ts";
+import { assertMayRunLocally, readEnvironment } from "../../shell/site.ts";
+import type { ArchiveSummary, Engine } from "../engine.ts";
+import { CommandDatabase } from "./database.ts";
+import { checkedDump } from "./dump-check.ts";
+
+export const commandEngine: Engine<"command"> = {
+  async connect(target, surroundings, signal) {
+    if (!target.pod) assertMayRunLocally(surroundings);
+    return new CommandDatabase(target, await readEnvironment(target.env, surroundings.secrets, signal), surroundings);
+  },
+
+  async examine(archive) {
+    const contents: ArchiveSummary["contents"] = [];
+    await drain(checkedDump(archive, (name) => contents.push({ kind: "dump", name })));
+    return { contents };
+  },
+};
