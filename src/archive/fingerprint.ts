@@ -1,0 +1,68 @@
+import { createHash } from "node:crypto";
+import { setImmediate } from "node:timers/promises";
+import type { ByteStream } from "../base/bytes.ts";
+import { MiB } from "../base/size.ts";
+import { Undecodable } from "./damage.ts";
+
+export interface Fingerprint {
+  sizeBytes: number;
+  sha256: string;
+}
+
+/** How much is hashed before timers and probes get their turn: a few milliseconds' worth. */
+const TURN_BYTES = 2 * MiB;
+
+export class Fingerprinter {
+  readonly #hash = createHash("sha256");
+  #sizeBytes = 0;
+  #sinceTurn = 0;
+
+  get sizeBytes(): number {
+    return this.#sizeBytes;
+  }
+
+  async add(chunk: Buffer): Promise<void> {
+    this.#sizeBytes += chunk.length;
+    for (let start = 0; start < chunk.length; start += TURN_BYTES) {
+      const piece = chunk.subarray(start, start + TURN_BYTES);
+      this.#hash.update(piece);
+      this.#sinceTurn += piece.length;
+      if (this.#sinceTurn < TURN_BYTES) continue;
+      this.#sinceTurn = 0;
+      await setImmediate();
+    }
+  }
+
+  async *watch(stream: ByteStream): ByteStream {
+    for await (const chunk of stream) {
+      await this.add(chunk);
+      yield chunk;
+    }
+  }
+
+  /** Of what was added so far. */
+  get fingerprint(): Fingerprint {
+    return { sizeBytes: this.#sizeBytes, sha256: this.#hash.copy().digest("hex") };
+  }
+}
+
+/** Keeps the last chunk back until all has matched, so that even a reader who stops at the last byte is told. */
+export async function* matching(stream: ByteStream, expected: Fingerprint): ByteStream {
+  const seen = new Fingerprinter();
+  let last: Buffer | undefined;
+  for await (const chunk of stream) {
+    if (chunk.length === 0) continue;
+    await seen.add(chunk);
+    if (seen.sizeBytes > expected.sizeBytes) {
+      throw new Undecodable(`it is longer than the ${expected.sizeBytes} bytes that the manifest records`);
+    }
+    if (seen.sizeBytes === expected.sizeBytes) last = chunk;
+    else yield chunk;
+  }
+  const { sizeBytes, sha256 } = seen.fingerprint;
+  if (sizeBytes < expected.sizeBytes) {
+    throw new Undecodable(`it has ${sizeBytes} bytes where the manifest records ${expected.sizeBytes}`);
+  }
+  if (sha256 !== expected.sha256) throw new Undecodable("its SHA-256 differs from the manifest's");
+  if (last) yield last;
+}
