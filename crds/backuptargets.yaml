@@ -262,6 +262,298 @@ spec:
                           description: The name in the server's certificate, if not the URL's.
                           type: string
                           maxLength: 253
+                hooks:
+                  description: Commands to run in pods before and after a backup or a restore.
+                  type: object
+                  properties:
+                    backup:
+                      description: Around every backup, safety backups too. Begun in order and ended in reverse.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                        x-kubernetes-validations:
+                          - rule: has(self.before) || has(self.after)
+                            message: set before, after or both
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: What status calls this hook.
+                          pod:
+                            description: 'Where it runs. Default: the pod in the engine''s block.'
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: '(has(self.name) ? 1 : 0) + (has(self.selector) ? 1 : 0) == 1'
+                                message: set exactly one of name, selector
+                            properties:
+                              name:
+                                description: The pod's name.
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              selector:
+                                description: Chooses among the running pods with these labels.
+                                type: object
+                                required:
+                                  - matchLabels
+                                properties:
+                                  matchLabels:
+                                    type: object
+                                    description: Labels that the pod has.
+                                    additionalProperties:
+                                      type: string
+                                      maxLength: 63
+                              container:
+                                description: 'The container. Default: the pod''s default container.'
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          env:
+                            description: Variables added to the container's own. They travel on stdin, never in a command line.
+                            maxItems: 64
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - name
+                              x-kubernetes-validations:
+                                - rule: '(has(self.value) ? 1 : 0) + (has(self.valueFrom) ? 1 : 0) == 1'
+                                  message: set exactly one of value, valueFrom
+                              properties:
+                                name:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^[A-Za-z_][A-Za-z0-9_]*$
+                                  description: The variable's name.
+                                value:
+                                  description: Its value, taken literally.
+                                  type: string
+                                  maxLength: 65536
+                                valueFrom:
+                                  description: Where a value that must stay secret comes from.
+                                  type: object
+                                  required:
+                                    - secretKeyRef
+                                  properties:
+                                    secretKeyRef:
+                                      type: object
+                                      required:
+                                        - name
+                                        - key
+                                      description: One key of a Secret.
+                                      properties:
+                                        name:
+                                          type: string
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                          description: The Secret, in the same namespace.
+                                        key:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 253
+                                          description: The key in it.
+                          before:
+                            description: Runs before the work.
+                            type: object
+                            required:
+                              - command
+                            properties:
+                              command:
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                description: The program and its arguments. It is run as typed, with no shell.
+                                items:
+                                  type: string
+                                  maxLength: 65536
+                              timeout:
+                                default: 5m
+                                description: When to stop the command and count it as failed; "0" waits without end.
+                                type: string
+                                maxLength: 40
+                                pattern: ^(0|([0-9]{1,9}[dhms]){1,4})$
+                              onFailure:
+                                default: Fail
+                                description: Whether a failure of this command fails the run, or only adds a warning.
+                                type: string
+                                enum:
+                                  - Fail
+                                  - Continue
+                          after:
+                            description: Runs once `before` has started, however the run ends.
+                            type: object
+                            required:
+                              - command
+                            properties:
+                              command:
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                description: The program and its arguments. It is run as typed, with no shell.
+                                items:
+                                  type: string
+                                  maxLength: 65536
+                              timeout:
+                                default: 5m
+                                description: When to stop the command and count it as failed; "0" waits without end.
+                                type: string
+                                maxLength: 40
+                                pattern: ^(0|([0-9]{1,9}[dhms]){1,4})$
+                              onFailure:
+                                default: Fail
+                                description: Whether a failure of this command fails the run, or only adds a warning.
+                                type: string
+                                enum:
+                                  - Fail
+                                  - Continue
+                    restore:
+                      description: Around a restore and its rollback, after the safety backup. A dry run has none.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                        x-kubernetes-validations:
+                          - rule: has(self.before) || has(self.after)
+                            message: set before, after or both
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: What status calls this hook.
+                          pod:
+                            description: 'Where it runs. Default: the pod in the engine''s block.'
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: '(has(self.name) ? 1 : 0) + (has(self.selector) ? 1 : 0) == 1'
+                                message: set exactly one of name, selector
+                            properties:
+                              name:
+                                description: The pod's name.
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              selector:
+                                description: Chooses among the running pods with these labels.
+                                type: object
+                                required:
+                                  - matchLabels
+                                properties:
+                                  matchLabels:
+                                    type: object
+                                    description: Labels that the pod has.
+                                    additionalProperties:
+                                      type: string
+                                      maxLength: 63
+                              container:
+                                description: 'The container. Default: the pod''s default container.'
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          env:
+                            description: Variables added to the container's own. They travel on stdin, never in a command line.
+                            maxItems: 64
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - name
+                              x-kubernetes-validations:
+                                - rule: '(has(self.value) ? 1 : 0) + (has(self.valueFrom) ? 1 : 0) == 1'
+                                  message: set exactly one of value, valueFrom
+                              properties:
+                                name:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^[A-Za-z_][A-Za-z0-9_]*$
+                                  description: The variable's name.
+                                value:
+                                  description: Its value, taken literally.
+                                  type: string
+                                  maxLength: 65536
+                                valueFrom:
+                                  description: Where a value that must stay secret comes from.
+                                  type: object
+                                  required:
+                                    - secretKeyRef
+                                  properties:
+                                    secretKeyRef:
+                                      type: object
+                                      required:
+                                        - name
+                                        - key
+                                      description: One key of a Secret.
+                                      properties:
+                                        name:
+                                          type: string
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                          description: The Secret, in the same namespace.
+                                        key:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 253
+                                          description: The key in it.
+                          before:
+                            description: Runs before the work.
+                            type: object
+                            required:
+                              - command
+                            properties:
+                              command:
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                description: The program and its arguments. It is run as typed, with no shell.
+                                items:
+                                  type: string
+                                  maxLength: 65536
+                              timeout:
+                                default: 5m
+                                description: When to stop the command and count it as failed; "0" waits without end.
+                                type: string
+                                maxLength: 40
+                                pattern: ^(0|([0-9]{1,9}[dhms]){1,4})$
+                              onFailure:
+                                default: Fail
+                                description: Whether a failure of this command fails the run, or only adds a warning.
+                                type: string
+                                enum:
+                                  - Fail
+                                  - Continue
+                          after:
+                            description: Runs once `before` has started, however the run ends.
+                            type: object
+                            required:
+                              - command
+                            properties:
+                              command:
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                description: The program and its arguments. It is run as typed, with no shell.
+                                items:
+                                  type: string
+                                  maxLength: 65536
+                              timeout:
+                                default: 5m
+                                description: When to stop the command and count it as failed; "0" waits without end.
+                                type: string
+                                maxLength: 40
+                                pattern: ^(0|([0-9]{1,9}[dhms]){1,4})$
+                              onFailure:
+                                default: Fail
+                                description: Whether a failure of this command fails the run, or only adds a warning.
+                                type: string
+                                enum:
+                                  - Fail
+                                  - Continue
               description: What is asked for.
             status:
               type: object

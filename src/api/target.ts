@@ -1,9 +1,10 @@
 import * as z from "zod";
 import { engineFields, engineNames } from "./engines/index.ts";
 import { exactlyOne, time } from "./fields.ts";
+import { hooks } from "./hooks.ts";
 import { API_VERSION, commonStatus, type Kind, type Resource, readyColumn } from "./resource.ts";
 
-const spec = exactlyOne(z.strictObject({ ...engineFields("target") }), engineNames);
+const spec = exactlyOne(z.strictObject({ ...engineFields("target"), hooks }), engineNames);
 
 const localBackup = z.object({
   id: z.string().describe("The database's own name for it: an engineBackupId."),

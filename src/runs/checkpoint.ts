@@ -1,6 +1,8 @@
 import * as z from "zod";
 import { backupId } from "../api/fields.ts";
+import { hook } from "../api/hooks.ts";
 import { Failure } from "../base/failure.ts";
+import { savedPod } from "../shell/site.ts";
 import type { CheckpointStore } from "./context.ts";
 
 /** One attempt that may have left something on the database or in a storage. */
@@ -13,17 +15,23 @@ const work = z.object({
 });
 export type Work = z.output<typeof work>;
 
+/** A hook that has begun and whose after-command is owed. It is copied, as its target may change or go. */
+const openHook = z.object({ hook, pod: savedPod.optional(), id: z.string().regex(/^[a-z0-9-]+$/) });
+export type OpenHook = z.output<typeof openHook>;
+
 export const checkpointFields = {
   /** How often work was begun or taken up again. */
   attempts: z.int().default(0),
   current: work.optional(),
   leftovers: z.array(work).default(() => []),
+  hooks: z.array(openHook).default(() => []),
 };
 
 export interface Checkpoint {
   attempts: number;
   current?: Work | undefined;
   leftovers: Work[];
+  hooks: OpenHook[];
 }
 
 export function reportSchema<Status extends z.ZodType>(

@@ -8,6 +8,7 @@ import { plainSizeOf } from "./backup.ts";
 import { Journal } from "./checkpoint.ts";
 import type { Report, RunContext, RunEnd } from "./context.ts";
 import { finish, tidyForShutdown } from "./finish.ts";
+import { checkHooks, runAfterHooks, runBeforeHooks } from "./hooks.ts";
 import { type Plan, prepareRestore } from "./prepare-restore.ts";
 import { type Choice, chooseSource } from "./restore-source.ts";
 import { type RestoreSession, restoreCheckpoint, saveRestore, showChanges } from "./restore-state.ts";
@@ -79,6 +80,7 @@ async function restore(session: RestoreSession, spec: RestoreSpec): Promise<Verd
       return reporter.final("Completed", "DryRun", `Dry run: ${summaryOf(session)}. Nothing was written.`);
 
     if (safetyStorage) await takeSafetyBackup(session, safetyStorage, plan);
+    await runBeforeHooks(session, "restore");
     return await conclude(session, spec, await apply(session, spec, plan.prepared, gate));
   } catch (error) {
     if (journal.state.stage === "RollingBack") throw error;
@@ -99,10 +101,12 @@ async function start(session: RestoreSession, spec: RestoreSpec): Promise<Choice
     throw new Failure("Interrupted", `The process died ${MAX_STARTS} times before writing. See the operator's log.`);
   }
   const choice = await session.admit(async () => {
+    await runAfterHooks(session, "Failed");
     await tidy(session);
     const { engine, database } = await session.target(signal);
     assertOptionsFit(spec, engine);
     await database.probe(signal);
+    await checkHooks(session, "restore");
     if (spec.onlyIfEmpty && !(await database.isEmpty(signal))) return "the target already has data";
     if (spec.safetyBackup && spec.safetyStorageRef) await session.storage(spec.safetyStorageRef.name, signal);
     const found = journal.state.choice ?? (await chooseSource(session, spec.from));

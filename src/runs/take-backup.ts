@@ -7,6 +7,7 @@ import { Failure, toFailure } from "../base/failure.ts";
 import { LIFEBOAT_VERSION } from "../base/release.ts";
 import { backoffMs, sleep } from "../base/waiting.ts";
 import type { Work } from "./checkpoint.ts";
+import { checkHooks, runAfterHooks, withBackupHooks } from "./hooks.ts";
 import type { Session } from "./session.ts";
 import { type Copy, Sink } from "./sink.ts";
 import { beginWork, endWork, jobFor, keyOf, tidy } from "./work.ts";
@@ -56,6 +57,7 @@ export async function checkOrder(session: Session, order: BackupOrder): Promise<
   const [main] = order.storages;
   if (main) await (await session.storage(main, signal)).store.probe(signal);
   await database.probe(signal);
+  await checkHooks(session, "backup");
 }
 
 /**
@@ -77,6 +79,7 @@ export async function takeBackup(session: Session, order: BackupOrder): Promise<
     isRecovering = false;
     if (!canReattach) {
       endWork(session);
+      await runAfterHooks(session, "Failed");
       await tidy(session);
       if (journal.state.attempts >= MAX_ATTEMPTS) {
         throw new Failure(failure.reason, `Gave up after ${MAX_ATTEMPTS} attempts. ${failure.message}`);
@@ -132,7 +135,7 @@ async function attempt(session: Session, order: BackupOrder, work: Work): Promis
   void reporter.step("Starting");
   const options = optionsFor("backup", engine, order.options[engine]);
   const job = { ...jobFor(session, work), options, tag: order.tag, adopt: order.adopt, sink, signal };
-  const snapshot = await database.backUp(job);
+  const snapshot = await withBackupHooks(session, work.notes !== undefined, () => database.backUp(job));
   signal.throwIfAborted();
 
   const manifest: Manifest = {

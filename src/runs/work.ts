@@ -11,7 +11,7 @@ import { Sink } from "./sink.ts";
 const TIDY_TIMEOUT_MS = 5 * 60_000;
 const TIDY_RETRIES = { attempts: 3, firstMs: 250, maxMs: 1000 };
 
-/** Records a new attempt before it acts. Whatever happens next, `endWork` and `tidy` follow: a hook's place. */
+/** Records a new attempt before it acts. Whatever happens next, `endWork` and `tidy` follow. */
 export async function beginWork(session: Session, backup?: Work["backup"]): Promise<Work> {
   const work: Work = { attemptId: `lifeboat-${randomBytes(6).toString("hex")}`, succeeded: false, backup };
   await session.journal.save({ current: work });
