@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { send } from "./http.ts";
 import { run } from "./run.ts";
 
@@ -31,27 +31,27 @@ export function connectCluster(address: ClusterAddress): Cluster {
     KUBERC: "off",
   };
   const kubectl: Cluster["kubectl"] = (args, options) => run(address.kubectlPath, args, { ...options, env });
-  const apply: Cluster["apply"] = async (...items) => {
-    await kubectl(["apply", "--server-side", "--force-conflicts", "-f", "-"], {
-      input: JSON.stringify({ apiVersion: "v1", kind: "List", items }),
-    });
+  const call = async <T>(method: string, path: string, body?: object): Promise<T> => {
+    const headers = { authorization: `Bearer ${address.token}`, "content-type": "application/apply-patch+yaml" };
+    const reply = await send(method, address.url, path, { ca: address.ca, headers, body: JSON.stringify(body) });
+    if (reply.status >= 300) throw new Error(`${method} ${path} answered ${reply.status}: ${reply.text}`);
+    return JSON.parse(reply.text);
   };
   return {
     ...address,
     kubectl,
-    apply,
-    async get(path) {
-      const headers = { authorization: `Bearer ${address.token}` };
-      const reply = await send("GET", address.url, path, { ca: address.ca, headers });
-      if (reply.status !== 200) throw new Error(`GET ${path} answered ${reply.status}: ${reply.text}`);
-      return JSON.parse(reply.text);
+    get: (path) => call("GET", path),
+    async apply(...items) {
+      const input = JSON.stringify({ apiVersion: "v1", kind: "List", items });
+      await kubectl(["apply", "--server-side", "--force-conflicts", "-f", "-"], { input });
     },
     async createNamespace(prefix = "test") {
       const name = `${prefix}-${randomBytes(4).toString("hex")}`;
-      await apply(
-        { apiVersion: "v1", kind: "Namespace", metadata: { name } },
-        { apiVersion: "v1", kind: "ServiceAccount", metadata: { name: "default", namespace: name } },
-      );
+      // Applied, not created: on the node, the controller manager may make the account first.
+      const ensure = (path: string, kind: string): Promise<unknown> =>
+        call("PATCH", `${path}?fieldManager=lab`, { apiVersion: "v1", kind, metadata: { name: basename(path) } });
+      await ensure(`/api/v1/namespaces/${name}`, "Namespace");
+      await ensure(`/api/v1/namespaces/${name}/serviceaccounts/default`, "ServiceAccount");
       return name;
     },
   };
