@@ -90,8 +90,14 @@ spec:
                   message: spec.engineBackupId cannot be changed; create a new object
                 - rule: has(self.timeout) == has(oldSelf.timeout) && (!has(self.timeout) || self.timeout == oldSelf.timeout)
                   message: spec.timeout cannot be changed; create a new object
+                - rule: >-
+                    has(self.arangodb) == has(oldSelf.arangodb) && (!has(self.arangodb) || self.arangodb ==
+                    oldSelf.arangodb)
+                  message: spec.arangodb cannot be changed; create a new object
                 - rule: has(self.command) == has(oldSelf.command) && (!has(self.command) || self.command == oldSelf.command)
                   message: spec.command cannot be changed; create a new object
+                - rule: has(self.graphdb) == has(oldSelf.graphdb) && (!has(self.graphdb) || self.graphdb == oldSelf.graphdb)
+                  message: spec.graphdb cannot be changed; create a new object
                 - rule: >-
                     has(self.infinispan) == has(oldSelf.infinispan) && (!has(self.infinispan) || self.infinispan ==
                     oldSelf.infinispan)
@@ -160,10 +166,62 @@ spec:
                   default: false
                   description: Set to true to stop the run.
                   type: boolean
+                arangodb:
+                  description: Options for a target of the arangodb engine.
+                  type: object
+                  properties:
+                    label:
+                      description: 'The start of the hot backup''s label; a unique ending is added. Default: the tag.'
+                      type: string
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9._-]+$
+                    lockTimeout:
+                      description: 'How long the server tries for its global write lock. Default: 120s.'
+                      type: string
+                      maxLength: 40
+                      pattern: ^(0|([0-9]{1,9}[dhms]){1,4})$
+                    allowInconsistent:
+                      default: false
+                      description: When the lock is not had in time, take a backup that may be inconsistent.
+                      type: boolean
+                    force:
+                      default: false
+                      description: When the lock is not had in time, abort running transactions. Clusters only.
+                      type: boolean
+                    keepLocal:
+                      default: false
+                      description: Keep the hot backup on the server's disk after the upload.
+                      type: boolean
                 command:
                   description: Options for a target of the command engine.
                   type: object
                   properties: {}
+                graphdb:
+                  description: Options for a target of the graphdb engine.
+                  type: object
+                  properties:
+                    repositories:
+                      description: Repositories by id. Absent means all, [] means none.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                    systemData:
+                      default: false
+                      description: Include users, settings, saved queries and visual graphs.
+                      type: boolean
+                    transfer:
+                      default: Stream
+                      description: Stream moves the archive through Lifeboat. With Direct, GraphDB reaches the bucket by itself.
+                      type: string
+                      enum:
+                        - Stream
+                        - Direct
+                    requireSuccessMarker:
+                      description: 'Refuse an archive that has no .success member. Default: true from GraphDB 11.5.'
+                      type: boolean
                 infinispan:
                   description: Options for a target of the infinispan engine.
                   type: object

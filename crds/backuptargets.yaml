@@ -59,9 +59,83 @@ spec:
             spec:
               type: object
               x-kubernetes-validations:
-                - rule: '(has(self.command) ? 1 : 0) + (has(self.infinispan) ? 1 : 0) == 1'
-                  message: set exactly one of command, infinispan
+                - rule: >-
+                    (has(self.arangodb) ? 1 : 0) + (has(self.command) ? 1 : 0) + (has(self.graphdb) ? 1 : 0) +
+                    (has(self.infinispan) ? 1 : 0) == 1
+                  message: set exactly one of arangodb, command, graphdb, infinispan
               properties:
+                arangodb:
+                  description: A database for the arangodb engine.
+                  type: object
+                  required:
+                    - url
+                  x-kubernetes-validations:
+                    - rule: '!(has(self.credentialsSecretRef) && has(self.jwtSecretRef))'
+                      message: set only one of credentialsSecretRef and jwtSecretRef
+                  properties:
+                    url:
+                      type: string
+                      maxLength: 2048
+                      pattern: ^https?:\/\/[^\s@?#]+$
+                      description: The single server or a Coordinator, such as http://arangodb:8529.
+                    credentialsSecretRef:
+                      description: Secret with an administrator's username and password.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Its name, in the same namespace.
+                    jwtSecretRef:
+                      description: Secret whose key token holds the deployment's JWT secret. This login survives a restore.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Its name, in the same namespace.
+                    tls:
+                      description: TLS settings for an https URL.
+                      type: object
+                      properties:
+                        caSecretRef:
+                          description: Secret whose key ca.crt holds the CA that signed the server.
+                          type: object
+                          required:
+                            - name
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: Its name, in the same namespace.
+                        clientCertificateSecretRef:
+                          description: Secret with the keys tls.crt and tls.key to log in.
+                          type: object
+                          required:
+                            - name
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: Its name, in the same namespace.
+                        serverName:
+                          description: The name in the server's certificate, if not the URL's.
+                          type: string
+                          maxLength: 253
+                    rcloneOptions:
+                      description: Further S3 options for the server's rclone, such as provider or acl.
+                      type: object
+                      additionalProperties:
+                        type: string
+                        maxLength: 1024
                 command:
                   description: A database for the command engine.
                   type: object
@@ -181,6 +255,78 @@ spec:
                                     minLength: 1
                                     maxLength: 253
                                     description: The key in it.
+                graphdb:
+                  description: A database for the graphdb engine.
+                  type: object
+                  required:
+                    - url
+                  x-kubernetes-validations:
+                    - rule: 'has(self.credentialsSecretRef) ? !has(self.tokenSecretRef) : !has(self.login)'
+                      message: set only one of credentialsSecretRef and tokenSecretRef; login needs credentialsSecretRef
+                  properties:
+                    url:
+                      type: string
+                      maxLength: 2048
+                      pattern: ^https?:\/\/[^\s@?#]+$
+                      description: The server, the cluster proxy or any node of a cluster, such as http://graphdb:7200.
+                    credentialsSecretRef:
+                      description: Secret with an administrator's username and password.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Its name, in the same namespace.
+                    login:
+                      description: Basic, the default, sends the password with each request. Token trades it for a GDB token.
+                      type: string
+                      enum:
+                        - Basic
+                        - Token
+                    tokenSecretRef:
+                      description: Secret whose key token holds an OpenID access token, or a GDB token with its "GDB " prefix.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Its name, in the same namespace.
+                    tls:
+                      description: TLS settings for an https URL.
+                      type: object
+                      properties:
+                        caSecretRef:
+                          description: Secret whose key ca.crt holds the CA that signed the server.
+                          type: object
+                          required:
+                            - name
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: Its name, in the same namespace.
+                        clientCertificateSecretRef:
+                          description: Secret with the keys tls.crt and tls.key to log in.
+                          type: object
+                          required:
+                            - name
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: Its name, in the same namespace.
+                        serverName:
+                          description: The name in the server's certificate, if not the URL's.
+                          type: string
+                          maxLength: 253
                 infinispan:
                   description: A database for the infinispan engine.
                   type: object

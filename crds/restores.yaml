@@ -108,8 +108,14 @@ spec:
                   message: spec.undo cannot be changed; create a new object
                 - rule: has(self.timeout) == has(oldSelf.timeout) && (!has(self.timeout) || self.timeout == oldSelf.timeout)
                   message: spec.timeout cannot be changed; create a new object
+                - rule: >-
+                    has(self.arangodb) == has(oldSelf.arangodb) && (!has(self.arangodb) || self.arangodb ==
+                    oldSelf.arangodb)
+                  message: spec.arangodb cannot be changed; create a new object
                 - rule: has(self.command) == has(oldSelf.command) && (!has(self.command) || self.command == oldSelf.command)
                   message: spec.command cannot be changed; create a new object
+                - rule: has(self.graphdb) == has(oldSelf.graphdb) && (!has(self.graphdb) || self.graphdb == oldSelf.graphdb)
+                  message: spec.graphdb cannot be changed; create a new object
                 - rule: >-
                     has(self.infinispan) == has(oldSelf.infinispan) && (!has(self.infinispan) || self.infinispan ==
                     oldSelf.infinispan)
@@ -247,10 +253,53 @@ spec:
                   default: false
                   description: Set to true to stop the run.
                   type: boolean
+                arangodb:
+                  description: Options for a target of the arangodb engine.
+                  type: object
+                  properties:
+                    keepLocal:
+                      default: false
+                      description: Keep the downloaded hot backup on the server's disk.
+                      type: boolean
                 command:
                   description: Options for a target of the command engine.
                   type: object
                   properties: {}
+                graphdb:
+                  description: Options for a target of the graphdb engine.
+                  type: object
+                  properties:
+                    repositories:
+                      description: Repositories by id. Absent means all in the backup, [] means none.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                    systemData:
+                      default: false
+                      description: Also restore users, settings, saved queries and visual graphs.
+                      type: boolean
+                    removeStaleRepositories:
+                      default: false
+                      description: Delete every repository that this restore does not restore.
+                      type: boolean
+                    confirmRemoveAll:
+                      default: false
+                      description: Let removeStaleRepositories delete every repository that the target has now.
+                      type: boolean
+                    truncateLog:
+                      default: true
+                      description: In a cluster, truncate the transaction log afterwards.
+                      type: boolean
+                    transfer:
+                      default: Stream
+                      description: Stream moves the archive through Lifeboat. With Direct, GraphDB reaches the bucket by itself.
+                      type: string
+                      enum:
+                        - Stream
+                        - Direct
                 infinispan:
                   description: Options for a target of the infinispan engine.
                   type: object

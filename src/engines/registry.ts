@@ -4,7 +4,9 @@ import type { Engine } from "./engine.ts";
 
 /** Loaded on first use, so that a process pays only for the engines that it runs. */
 const loaders: { [Name in EngineName]?: () => Promise<Engine<Name>> } = {
+  arangodb: async () => (await import("./arangodb/engine.ts")).arangodbEngine,
   command: async () => (await import("./command/engine.ts")).commandEngine,
+  graphdb: async () => (await import("./graphdb/engine.ts")).graphdbEngine,
 };
 
 export async function loadEngine(name: string): Promise<Engine> {

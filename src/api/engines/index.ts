@@ -1,10 +1,14 @@
 import type * as z from "zod";
+import { arangodb } from "./arangodb.ts";
 import { command } from "./command.ts";
+import { graphdb } from "./graphdb.ts";
 import { infinispan } from "./infinispan.ts";
 
 /** Each engine's block in a BackupTarget, a Backup and a Restore. */
 const blocks = {
+  arangodb,
   command,
+  graphdb,
   infinispan,
 };
 
