@@ -78,8 +78,8 @@ export interface Job {
   step(name: string): void;
   /** Bytes that pass through a sink or a source are counted already. */
   progress(progress: Partial<Pick<Progress, "bytesDone" | "bytesTotal" | "percent" | "servers">>): void;
-  /** Call before each write to the database: it throws if this process may no longer act. */
-  fence(): void;
+  /** Await before each write to the database: it resolves only while this process may act. */
+  fence(): Promise<void>;
 }
 
 export interface BackupJob<Name extends EngineName = EngineName> extends Job {

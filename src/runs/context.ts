@@ -37,8 +37,8 @@ export interface RunContext<Status> {
   lock(signal: AbortSignal, onWait: (message: string) => void): Promise<Disposable>;
   /** Resolves when a resource has changed, so that a waiting run looks again early. */
   resourcesChanged?(signal: AbortSignal): Promise<void>;
-  /** Throws if this process may no longer act, as when its lease has run out. */
-  fence(): void;
+  /** Resolves only while this process may act: in the operator, while it holds the lease. */
+  fence(): Promise<void>;
   /** The user's wish to stop. */
   cancel: AbortSignal;
   /** The process is ending. The run rejects, and a later one goes on from the checkpoint. */

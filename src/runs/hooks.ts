@@ -55,7 +55,7 @@ export async function runAfterHooks(session: Session, outcome: Outcome): Promise
   for (const open of journal.state.hooks.toReversed()) {
     if (open.hook.after && !isFinished(reporter.status)) void reporter.step(`Hook ${open.hook.name}: after`);
     const failure = await retry(() => close(session, open, outcome, signal), { ...RETRIES, signal }).catch(toFailure);
-    session.context.fence();
+    await session.context.fence();
     if (failure) reporter.warn(failure.message);
     if (open.hook.after?.onFailure === "Fail") first ??= failure;
     if (!failure?.isTemporary) await journal.save({ hooks: journal.state.hooks.filter((other) => other !== open) });
@@ -115,7 +115,7 @@ async function execute(
   const env = { ...(await readEnvironment(hook.env, site.secrets, signal)), ...variables };
   const tooLong = new Failure("HookFailed", `${label} was stopped after ${timeout}. Raise its timeout, or check it.`);
   using limit = deadline(signal, parseDuration(timeout) || Number.POSITIVE_INFINITY, tooLong);
-  context.fence();
+  await context.fence();
   try {
     await shellIn(pod, site).run({ label, argv, env, id }, limit.signal);
   } catch (error) {

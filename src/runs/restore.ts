@@ -162,7 +162,7 @@ async function apply(
     async beginWriting() {
       writing ??= beginWriting();
       await writing;
-      context.fence();
+      await context.fence();
     },
     stopIfAsked: () => session.stop.throwIfAborted(),
     continueOnFailure: spec.onFailure === "RollbackFailed",

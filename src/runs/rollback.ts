@@ -105,7 +105,7 @@ async function rollBack(session: RestoreSession, undo: ChangeStatus[]): Promise<
       const result = await prepared.apply({
         ...jobFor(session, work),
         signal,
-        beginWriting: async () => session.context.fence(),
+        beginWriting: () => session.context.fence(),
         stopIfAsked: () => {},
         continueOnFailure: true,
         finished: () => {},

@@ -161,11 +161,11 @@ async function attempt(session: Session, order: BackupOrder, work: Work): Promis
   };
   // From here a cancel comes too late: it would only make the outcome unknown.
   void reporter.step("Publishing");
-  context.fence();
+  await context.fence();
   await repository?.publish(manifest, context.shutdown);
   work.succeeded = true;
   for (const copy of copies) {
-    context.fence();
+    await context.fence();
     await tryCopy(copy, () => copy.repository.publish({ ...manifest, artifacts: copy.artifacts }, context.shutdown));
   }
   return {

@@ -54,7 +54,7 @@ export async function tidy(session: Session): Promise<Failure | undefined> {
     let isTidy = true;
     // Each on its own: a store that is down must not keep the database frozen.
     for (const step of [tidyDatabase, tidyStorages]) {
-      session.context.fence();
+      await session.context.fence();
       await retry(() => step(session, work, limit.signal), { ...TIDY_RETRIES, signal: limit.signal }).catch((error) => {
         obstacle ??= toFailure(error);
         isTidy = false;

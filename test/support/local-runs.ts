@@ -133,7 +133,7 @@ export class LocalRuns {
         reach(step);
       },
       lock: async () => new DisposableStack(),
-      fence() {},
+      async fence() {},
       cancel: cancel.signal,
       shutdown: shutdown.signal,
       ...context,

@@ -62,7 +62,7 @@ export class CommandDatabase implements Database<"command"> {
     const version = await this.#version(pod, signal);
     await job.saveNotes({ pod, id });
     job.step("Dumping");
-    job.fence();
+    await job.fence();
     const contents: Part[] = [];
     const dump = shellIn(pod, this.#surroundings).read({ ...this.#command("backup"), id }, signal);
     await sink.write(
@@ -93,7 +93,7 @@ export class CommandDatabase implements Database<"command"> {
       await job.saveNotes({ pod, id: job.attemptId });
       await job.beginWriting();
       job.step("Restoring");
-      job.fence();
+      await job.fence();
       const input = { bytes: source.read(artifact), sizeBytes: artifact.sizeBytes };
       await shellIn(pod, this.#surroundings).write({ ...restore, id: job.attemptId }, input, job.signal);
       const result = await this.#check(pod, job);

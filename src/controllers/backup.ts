@@ -1,0 +1,37 @@
+import { type BackupSpec, type BackupStatus, backupKind } from "../api/backup.ts";
+import { parseSpec } from "../api/parse.ts";
+import type { Resource } from "../api/resource.ts";
+import { isFinished } from "../api/run.ts";
+import { keyOf } from "../kube/watch-cache.ts";
+import { runBackup } from "../runs/backup.ts";
+import { DELETE_DATA_FINALIZER, reconcileDeletion } from "./backup-deletion.ts";
+import type { Operator } from "./operator.ts";
+import { RunController } from "./run-controller.ts";
+import type { FullRunStatus } from "./run-status.ts";
+
+export function backupController(operator: Operator): RunController<BackupSpec, BackupStatus> {
+  const { backups, restores } = operator.caches;
+  const controller = new RunController<BackupSpec, BackupStatus>(operator, {
+    kind: backupKind.kind,
+    cache: backups,
+    isUrgent: false,
+    recordOf: ({ metadata: { namespace, name, uid } }) => ({
+      namespace,
+      name: `lifeboat-backup-${uid}`,
+      owner: { apiVersion: backupKind.apiVersion, kind: backupKind.kind, name, uid },
+    }),
+    run: (backup, context) => runBackup(parseSpec(backupKind, backup), context),
+    finalizersOf: ({ spec }) => ({ [DELETE_DATA_FINALIZER]: spec.deletionPolicy === "Delete" }),
+    afterwards: (backup) => reconcileDeletion(operator, backup),
+  });
+
+  // A run that ends may free a backup that was held for being the newest, or for being restored.
+  type Run = Resource<unknown, FullRunStatus> | undefined;
+  const releaseHeld = (_key: string, now: Run, before: Run): void => {
+    if (!before || isFinished(before.status) || (now && !isFinished(now.status))) return;
+    for (const backup of backups.values()) if (backup.metadata.deletionTimestamp) controller.queue.add(keyOf(backup));
+  };
+  backups.onChange(releaseHeld);
+  restores.onChange(releaseHeld);
+  return controller;
+}

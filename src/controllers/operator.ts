@@ -1,0 +1,31 @@
+import type { Logger } from "pino";
+import type { Backup } from "../api/backup.ts";
+import type { Restore } from "../api/restore.ts";
+import type { BackupStorage } from "../api/storage.ts";
+import type { BackupTarget } from "../api/target.ts";
+import type { KubeClient } from "../kube/client.ts";
+import type { RecordEvent } from "../kube/events.ts";
+import type { WatchCache } from "../kube/watch-cache.ts";
+import type { Site } from "../runs/site.ts";
+import type { RunSlots } from "./run-slots.ts";
+
+export interface Caches {
+  storages: WatchCache<BackupStorage>;
+  targets: WatchCache<BackupTarget>;
+  backups: WatchCache<Backup>;
+  restores: WatchCache<Restore>;
+}
+
+/** What the controllers share. They are started only in the process that holds the lease. */
+export interface Operator {
+  client: KubeClient;
+  caches: Caches;
+  slots: RunSlots;
+  log: Logger;
+  recordEvent: RecordEvent;
+  /** A new one for each piece of work: it remembers the secrets that it has read, to keep them out of messages. */
+  siteFor(namespace: string, log?: Logger): Site;
+  /** Resolves only while this process holds the lease. */
+  fence(): Promise<void>;
+  shutdown: AbortSignal;
+}
