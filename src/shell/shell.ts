@@ -90,7 +90,7 @@ export class Shell {
     }
   }
 
-  /** Ends a command and all that it started: SIGTERM, and SIGKILL three seconds later. Safe to repeat. */
+  /** Ends a command and all that it started: SIGTERM, and SIGKILL after three or four seconds. Safe to repeat. */
   async stop(id: string, signal: AbortSignal): Promise<void> {
     if (await this.#succeeds(STOP, id, signal)) return;
     throw new Failure("TargetBusy", `A command ${this.#place.description} cannot be stopped. Check its processes.`);

@@ -51,6 +51,7 @@ lb_scan() {
     lb_pid=\${lb_dir#/proc/} lb_line=
     set -- \${lb_stat##*) }
     [ "$1" != Z ] && [ "$lb_pid" != "$lb_self" ] || continue
+    case $lb_told in *" $lb_pid"[TK]*) lb_work="$lb_work$lb_pid "; continue;; esac
     case $lb_stat in "$lb_pid $lb_comm) "*) read -r lb_line <"$lb_dir/cmdline";; esac
     case $lb_line in *"# $lb_name.") lb_shells="$lb_shells$lb_pid ";; *) lb_rest="$lb_rest $lb_pid:$2:$3";; esac
   done 2>/dev/null
@@ -67,12 +68,14 @@ lb_scan() {
   done
 }
 lb_pause() { sleep 0.1 2>/dev/null || sleep 1; }
+lb_clock() { { IFS=. read -r lb_now lb_line </proc/uptime; } 2>/dev/null || lb_now=$(date +%s); }
 lb_stop() {
-  lb_round=0 lb_signal=$1 lb_told=' '
+  lb_clock; lb_began=$lb_now lb_signal=$1 lb_told=' '
   while lb_scan; [ "$lb_shells$lb_work" != "  " ] && [ "$lb_shells$lb_work" != " $$  " ]; do
-    [ $((lb_round += 1)) -le 30 ] || lb_signal=KILL
-    [ $lb_round -le 50 ] || kill -KILL $lb_work $lb_shells
-    [ $lb_round -le 60 ] || return 1
+    lb_clock
+    [ $((lb_now - lb_began)) -le 3 ] || lb_signal=KILL
+    [ $((lb_now - lb_began)) -le 15 ] || kill -KILL $lb_work $lb_shells
+    [ $((lb_now - lb_began)) -le 20 ] || return 1
     lb_new=
     for lb_pid in $lb_work; do case $lb_told in *" $lb_pid$lb_signal "*) ;; *)
       lb_new="$lb_new $lb_pid" lb_told="$lb_told$lb_pid$lb_signal ";; esac

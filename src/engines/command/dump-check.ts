@@ -1,6 +1,7 @@
 import type { ByteStream } from "../../base/bytes.ts";
 import { Failure } from "../../base/failure.ts";
 import { KiB } from "../../base/size.ts";
+import { CustomArchiveCheck, isCustomArchive } from "./custom-archive.ts";
 
 const WINDOW_BYTES = 4 * KiB;
 
@@ -45,13 +46,22 @@ const formats: DumpFormat[] = [
   },
 ];
 
-/** Passes a dump through, and fails at its end if it is empty or lacks the end mark of its format. */
+/** Passes a dump through, and fails at its end if it is empty, or of a known format and not whole. */
 export async function* checkedDump(dump: ByteStream, onRecognised: (format: string) => void): ByteStream {
   let head: Buffer = Buffer.alloc(0);
   let tail: Buffer = head;
   let length = 0;
+  let custom: CustomArchiveCheck | undefined;
   for await (const chunk of dump) {
-    if (length < WINDOW_BYTES) head = Buffer.concat([head, chunk.subarray(0, WINDOW_BYTES - length)]);
+    if (length < WINDOW_BYTES) {
+      const earlier = head;
+      head = Buffer.concat([head, chunk.subarray(0, WINDOW_BYTES - length)]);
+      if (!custom && isCustomArchive(head)) {
+        custom = new CustomArchiveCheck();
+        custom.update(earlier);
+      }
+    }
+    custom?.update(chunk);
     tail = chunk.length >= WINDOW_BYTES ? chunk : Buffer.concat([tail.subarray(-WINDOW_BYTES), chunk]);
     length += chunk.length;
     yield chunk;
@@ -59,12 +69,14 @@ export async function* checkedDump(dump: ByteStream, onRecognised: (format: stri
   if (length === 0) {
     throw new Failure("ArchiveInvalid", "The dump is empty, so it is no backup. The command must write it to stdout.");
   }
-  const format = formats.find(({ begins }) => begins(head.toString("latin1")));
+  const format = custom
+    ? { name: "PostgreSQL custom", ends: () => custom.isWhole }
+    : formats.find(({ begins }) => begins(head.toString("latin1")));
   if (!format) return;
   if (!format.ends(tail.subarray(-WINDOW_BYTES).toString("latin1"), length)) {
     throw new Failure(
       "ArchiveInvalid",
-      `The dump begins as ${format.name} but stops after ${length} bytes without that format's end mark. ` +
+      `The dump begins in the ${format.name} format, but its ${length} bytes do not end as a whole one does. ` +
         "Check that no pipe or script hides a failure of the tool that writes it.",
     );
   }
