@@ -91,6 +91,12 @@ spec:
                 - rule: has(self.timeout) == has(oldSelf.timeout) && (!has(self.timeout) || self.timeout == oldSelf.timeout)
                   message: spec.timeout cannot be changed; create a new object
                 - rule: >-
+                    has(self.executor) == has(oldSelf.executor) && (!has(self.executor) || self.executor ==
+                    oldSelf.executor)
+                  message: spec.executor cannot be changed; create a new object
+                - rule: has(self.job) == has(oldSelf.job) && (!has(self.job) || self.job == oldSelf.job)
+                  message: spec.job cannot be changed; create a new object
+                - rule: >-
                     has(self.arangodb) == has(oldSelf.arangodb) && (!has(self.arangodb) || self.arangodb ==
                     oldSelf.arangodb)
                   message: spec.arangodb cannot be changed; create a new object
@@ -102,6 +108,8 @@ spec:
                     has(self.infinispan) == has(oldSelf.infinispan) && (!has(self.infinispan) || self.infinispan ==
                     oldSelf.infinispan)
                   message: spec.infinispan cannot be changed; create a new object
+                - rule: has(self.volume) == has(oldSelf.volume) && (!has(self.volume) || self.volume == oldSelf.volume)
+                  message: spec.volume cannot be changed; create a new object
               properties:
                 targetRef:
                   type: object
@@ -166,6 +174,122 @@ spec:
                   default: false
                   description: Set to true to stop the run.
                   type: boolean
+                executor:
+                  description: 'Where the run executes. Default: Job if `job` is set or a claim is involved, else Operator.'
+                  type: string
+                  enum:
+                    - Operator
+                    - Job
+                job:
+                  description: Settings for the Job's pod.
+                  type: object
+                  properties:
+                    resources:
+                      description: 'Default: requests of 100m and 256Mi, and a limit of 512Mi.'
+                      type: object
+                      properties:
+                        requests:
+                          description: What the pod is promised.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 500m or 2.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                            memory:
+                              description: Bytes, such as 512Mi.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                            ephemeral-storage:
+                              description: Bytes. A run uses none, but a quota may ask for a figure.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                        limits:
+                          description: What the pod may use at most.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 500m or 2.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                            memory:
+                              description: Bytes, such as 512Mi.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                            ephemeral-storage:
+                              description: Bytes. A run uses none, but a quota may ask for a figure.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                    nodeSelector:
+                      description: Labels that the node must have.
+                      type: object
+                      maxProperties: 64
+                      additionalProperties:
+                        type: string
+                        maxLength: 63
+                    tolerations:
+                      description: Taints that the pod puts up with.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          key:
+                            description: The taint's key. Absent means every key.
+                            type: string
+                            maxLength: 317
+                          operator:
+                            description: 'Whether the value must match. Default: Equal.'
+                            type: string
+                            enum:
+                              - Equal
+                              - Exists
+                          value:
+                            description: The taint's value.
+                            type: string
+                            maxLength: 63
+                          effect:
+                            description: Absent means every effect.
+                            type: string
+                            enum:
+                              - NoSchedule
+                              - PreferNoSchedule
+                              - NoExecute
+                          tolerationSeconds:
+                            description: How long the pod may stay after a NoExecute taint appears.
+                            type: integer
+                    affinity:
+                      description: As in a pod's spec.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      properties: {}
+                    serviceAccountName:
+                      description: 'The account to run as, with its own cloud identity. Default: one made for this run.'
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    runAsUser:
+                      description: 'Default: 65532, or 0 for a volume target, whose files may belong to anyone.'
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                    runAsGroup:
+                      description: 'Default: the same number as the user.'
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
                 arangodb:
                   description: Options for a target of the arangodb engine.
                   type: object
@@ -260,6 +384,18 @@ spec:
                         maxLength: 1024
                     tasks:
                       description: Scripts by name. Absent means all, [] means none.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                volume:
+                  description: Options for a target of the volume engine.
+                  type: object
+                  properties:
+                    paths:
+                      description: Files and folders, from the volume's root. Absent means all, [] means none.
                       maxItems: 1000
                       type: array
                       items:
@@ -378,6 +514,9 @@ spec:
                           filesTotal:
                             description: Files in all.
                             type: integer
+                jobName:
+                  description: The Job that carries the run out, or did so last.
+                  type: string
                 startTime:
                   description: When the run began to work.
                   type: string

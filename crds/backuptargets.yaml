@@ -61,8 +61,8 @@ spec:
               x-kubernetes-validations:
                 - rule: >-
                     (has(self.arangodb) ? 1 : 0) + (has(self.command) ? 1 : 0) + (has(self.graphdb) ? 1 : 0) +
-                    (has(self.infinispan) ? 1 : 0) == 1
-                  message: set exactly one of arangodb, command, graphdb, infinispan
+                    (has(self.infinispan) ? 1 : 0) + (has(self.volume) ? 1 : 0) == 1
+                  message: set exactly one of arangodb, command, graphdb, infinispan, volume
               properties:
                 arangodb:
                   description: A database for the arangodb engine.
@@ -408,6 +408,17 @@ spec:
                           description: The name in the server's certificate, if not the URL's.
                           type: string
                           maxLength: 253
+                volume:
+                  description: A database for the volume engine.
+                  type: object
+                  required:
+                    - claimName
+                  properties:
+                    claimName:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      description: The PersistentVolumeClaim. Its runs execute as Jobs.
                 hooks:
                   description: Commands to run in pods before and after a backup or a restore.
                   type: object

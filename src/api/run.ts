@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { duration, time } from "./fields.ts";
+import { executorFields } from "./job.ts";
 import { commonStatus } from "./resource.ts";
 
 const phase = z.enum(["Pending", "Running", "Completed", "Failed", "Cancelled"]);
@@ -33,6 +34,7 @@ export type Progress = z.output<typeof progress>;
 export const runSpec = {
   timeout: duration.default("5h").describe('How long the run may take from its creation; "0" waits without end.'),
   cancel: z.boolean().default(false).describe("Set to true to stop the run."),
+  ...executorFields,
 };
 
 /** What a Backup's and a Restore's status have in common. */
@@ -40,6 +42,7 @@ export const runStatus = {
   phase: phase.optional().describe("Where the run stands. Completed, Failed and Cancelled are final."),
   step: z.string().optional().describe("What a running run is doing now."),
   progress: progress.optional().describe("How far the current step has come."),
+  jobName: z.string().optional().describe("The Job that carries the run out, or did so last."),
   startTime: time.optional().describe("When the run began to work."),
   completionTime: time.optional().describe("When the run reached its final phase."),
   size: z.string().optional().describe("The size of the database's archive, for people."),

@@ -12,6 +12,7 @@ import { LIFEBOAT_VERSION } from "../base/release.ts";
 import { abortable, retry } from "../base/waiting.ts";
 import { backupController } from "../controllers/backup.ts";
 import { clusterSite, type Policy } from "../controllers/cluster-site.ts";
+import type { JobSettings } from "../controllers/jobs/settings.ts";
 import type { Caches, Operator } from "../controllers/operator.ts";
 import { restoreController } from "../controllers/restore.ts";
 import { RunSlots } from "../controllers/run-slots.ts";
@@ -33,6 +34,8 @@ export interface OperatorSettings {
   listen: string;
   logLevel: string;
   maxRuns: number;
+  maxJobs: number;
+  jobs: JobSettings;
   leaseDurationMs: number;
   watchTimeoutMs: number;
   shutdownGraceMs: number;

@@ -3,6 +3,7 @@ import { arangodb } from "./arangodb.ts";
 import { command } from "./command.ts";
 import { graphdb } from "./graphdb.ts";
 import { infinispan } from "./infinispan.ts";
+import { volume } from "./volume.ts";
 
 /** Each engine's block in a BackupTarget, a Backup and a Restore. */
 const blocks = {
@@ -10,6 +11,7 @@ const blocks = {
   command,
   graphdb,
   infinispan,
+  volume,
 };
 
 type Blocks = typeof blocks;

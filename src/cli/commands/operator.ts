@@ -11,6 +11,11 @@ interface Flags {
   listen: string;
   logLevel: string;
   maxRuns: number;
+  maxJobs: number;
+  jobImage?: string;
+  jobImagePullPolicy: string;
+  jobImagePullSecret?: string[];
+  jobStartTimeout: string;
   leaseDuration: string;
   watchTimeout: string;
   shutdownGrace: string;
@@ -41,6 +46,15 @@ export function addOperatorCommand(program: Command): void {
         .default("info"),
     )
     .option("--max-runs <count>", "how many runs execute inside the operator at once", positiveInteger, 4)
+    .option("--max-jobs <count>", "how many runs execute as Jobs at once", positiveInteger, 20)
+    .option("--job-image <image>", "this release's image, for runs that execute as Jobs")
+    .addOption(
+      new Option("--job-image-pull-policy <policy>", "when nodes pull that image")
+        .choices(["Always", "IfNotPresent", "Never"])
+        .default("IfNotPresent"),
+    )
+    .option("--job-image-pull-secret <name>", "a pull Secret in each run's namespace; repeatable", collect)
+    .option("--job-start-timeout <duration>", "how long a Job's pod may take to start", positiveDuration, "10m")
     .option("--lease-duration <duration>", "how long a silent leader keeps the lease", positiveDuration, "15s")
     .option(
       "--watch-timeout <duration>",
@@ -74,6 +88,13 @@ async function operate(flags: Flags): Promise<void> {
     listen: flags.listen,
     logLevel: flags.logLevel,
     maxRuns: flags.maxRuns,
+    maxJobs: flags.maxJobs,
+    jobs: {
+      image: flags.jobImage,
+      pullPolicy: flags.jobImagePullPolicy,
+      pullSecrets: flags.jobImagePullSecret ?? [],
+      startTimeoutMs: parseDuration(flags.jobStartTimeout),
+    },
     leaseDurationMs: parseDuration(flags.leaseDuration),
     watchTimeoutMs: parseDuration(flags.watchTimeout),
     shutdownGraceMs: parseDuration(flags.shutdownGrace),
