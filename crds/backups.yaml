@@ -37,6 +37,14 @@ spec:
         - name: Id
           jsonPath: .status.backupId
           type: string
+        - name: Purpose
+          jsonPath: .status.purpose
+          type: string
+          priority: 1
+        - name: Verified
+          jsonPath: .status.conditions[?(@.type=="Verified")].status
+          type: string
+          priority: 1
         - name: Step
           jsonPath: .status.step
           type: string
@@ -110,6 +118,12 @@ spec:
                   message: spec.infinispan cannot be changed; create a new object
                 - rule: has(self.volume) == has(oldSelf.volume) && (!has(self.volume) || self.volume == oldSelf.volume)
                   message: spec.volume cannot be changed; create a new object
+                - rule: >-
+                    has(self.backupId) == has(oldSelf.backupId) && (!has(self.backupId) || self.backupId ==
+                    oldSelf.backupId)
+                  message: spec.backupId cannot be changed; create a new object
+                - rule: '!has(self.backupId) || has(self.storageRef) && !has(self.copyTo) && !has(self.engineBackupId)'
+                  message: backupId needs storageRef, and goes with neither copyTo nor engineBackupId
               properties:
                 targetRef:
                   type: object
@@ -402,6 +416,14 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 1024
+                backupId:
+                  description: 'Makes this a catalog entry: it stands for this backup in storageRef, and is never run.'
+                  type: string
+                  maxLength: 100
+                  pattern: ^[A-Za-z0-9][-A-Za-z0-9._]*$
+                hold:
+                  description: True keeps the stored data from every deletion, and false releases it. Absent changes nothing.
+                  type: boolean
               description: What is asked for.
             status:
               type: object
@@ -458,8 +480,34 @@ spec:
                         description: Where it is.
                         type: string
                       message:
-                        description: Why it failed.
+                        description: Why it failed, or what is wrong with it.
                         type: string
+                      problem:
+                        description: What a later sync or verification found.
+                        type: string
+                        enum:
+                          - Lost
+                          - Damaged
+                      lastVerifiedTime:
+                        description: When this copy was last read back.
+                        type: string
+                        format: date-time
+                purpose:
+                  description: 'In a catalog entry: why the backup was taken.'
+                  type: string
+                  enum:
+                    - Ordinary
+                    - Safety
+                installation:
+                  description: 'In a catalog entry: the installation of Lifeboat that took it.'
+                  type: string
+                onHold:
+                  description: True while a hold keeps the backup from being deleted.
+                  type: boolean
+                lastVerifiedTime:
+                  description: When it was last read back. The Verified condition has the result.
+                  type: string
+                  format: date-time
                 phase:
                   description: Where the run stands. Completed, Failed and Cancelled are final.
                   type: string

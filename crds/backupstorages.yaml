@@ -25,6 +25,9 @@ spec:
         - name: Location
           jsonPath: .status.location
           type: string
+        - name: Backups
+          jsonPath: .status.catalog.backups
+          type: integer
         - name: Ready
           jsonPath: .status.conditions[?(@.type=="Ready")].status
           type: string
@@ -58,6 +61,10 @@ spec:
               x-kubernetes-validations:
                 - rule: '(has(self.s3) ? 1 : 0) + (has(self.filesystem) ? 1 : 0) == 1'
                   message: set exactly one of s3, filesystem
+                - rule: >-
+                    !has(self.keepSafetyBackups) || !self.readOnly && (!has(self.syncInterval) ||
+                    self.syncInterval.matches('[1-9]'))
+                  message: keepSafetyBackups needs a storage that is not readOnly, and a syncInterval above 0
               properties:
                 s3:
                   description: Store backups in an S3 bucket.
@@ -219,6 +226,21 @@ spec:
                   default: false
                   description: Never write to or delete from this storage.
                   type: boolean
+                syncInterval:
+                  description: 'How often to compare the Backup objects with what is stored; "0" never does. Default: 1h.'
+                  type: string
+                  maxLength: 40
+                  pattern: ^(0|([0-9]{1,9}[dhms]){1,4})$
+                verifyInterval:
+                  description: 'Read each backup back once it is stored, and again this often. Default: never.'
+                  type: string
+                  maxLength: 40
+                  pattern: ^(0|([0-9]{1,9}[dhms]){1,4})$
+                keepSafetyBackups:
+                  description: 'How many of this installation''s safety backups to keep for each target. Default: all.'
+                  type: integer
+                  minimum: 1
+                  maximum: 1000000
               description: What is asked for.
             status:
               type: object
@@ -226,6 +248,27 @@ spec:
                 location:
                   description: Where this storage keeps backups.
                   type: string
+                catalog:
+                  description: What the last sync found. The Synced condition names what is wrong.
+                  type: object
+                  required:
+                    - backups
+                    - unreadable
+                    - orphans
+                    - orphanBytes
+                  properties:
+                    backups:
+                      type: integer
+                      description: How many backups of this namespace the storage holds.
+                    unreadable:
+                      type: integer
+                      description: How many of them have a manifest that is damaged, or too new.
+                    orphans:
+                      type: integer
+                      description: How many folders have data, but no manifest and no run at work.
+                    orphanBytes:
+                      type: integer
+                      description: The size of those folders.
                 observedGeneration:
                   description: The generation of the spec that was acted on.
                   type: integer

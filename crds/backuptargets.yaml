@@ -711,6 +711,9 @@ spec:
                                 enum:
                                   - Fail
                                   - Continue
+                scratch:
+                  description: 'True says that its data is disposable: drills may overwrite it.'
+                  type: boolean
               description: What is asked for.
             status:
               type: object

@@ -1,11 +1,17 @@
 import * as z from "zod";
 import { engineFields } from "./engines/index.ts";
-import { engineBackupId, frozenExcept, reference, tag } from "./fields.ts";
+import { backupId, engineBackupId, frozenExcept, reference, tag, time, withRule } from "./fields.ts";
 import { API_VERSION, GROUP, type Kind, type Resource, readyColumn } from "./resource.ts";
 import { runSpec, runStatus } from "./run.ts";
 
 /** On a Backup: the name of the schedule that made it. */
 export const SCHEDULE_LABEL = `${GROUP}/schedule`;
+
+/** On a Backup from the catalog: "safety" if it is a safety backup. */
+export const PURPOSE_LABEL = `${GROUP}/purpose`;
+
+/** The conditions that a completed Backup may gain. Lost and Held are True or absent. */
+export const BACKUP_CONDITIONS = { verified: "Verified", lost: "Lost", held: "Held" } as const;
 
 export const backupTemplate = z.strictObject({
   targetRef: reference.describe("The BackupTarget to back up."),
@@ -27,13 +33,30 @@ export const backupTemplate = z.strictObject({
   ...engineFields("backup"),
 });
 
-const spec = frozenExcept(backupTemplate, ["cancel", "deletionPolicy"]);
+const fields = backupTemplate.extend({
+  backupId: backupId
+    .optional()
+    .describe("Makes this a catalog entry: it stands for this backup in storageRef, and is never run."),
+  hold: z
+    .boolean()
+    .optional()
+    .describe("True keeps the stored data from every deletion, and false releases it. Absent changes nothing."),
+});
+
+const spec = withRule(frozenExcept(fields, ["cancel", "deletionPolicy", "hold"]), {
+  cel: "!has(self.backupId) || has(self.storageRef) && !has(self.copyTo) && !has(self.engineBackupId)",
+  holds: ({ backupId, storageRef, copyTo, engineBackupId }) =>
+    backupId === undefined || Boolean(storageRef && !copyTo && !engineBackupId),
+  message: "backupId needs storageRef, and goes with neither copyTo nor engineBackupId",
+});
 
 const copy = z.object({
   storage: z.string().describe("The BackupStorage."),
   phase: z.enum(["Completed", "Failed"]).describe("Whether this copy was stored."),
   location: z.string().optional().describe("Where it is."),
-  message: z.string().optional().describe("Why it failed."),
+  message: z.string().optional().describe("Why it failed, or what is wrong with it."),
+  problem: z.enum(["Lost", "Damaged"]).optional().describe("What a later sync or verification found."),
+  lastVerifiedTime: time.optional().describe("When this copy was last read back."),
 });
 export type CopyStatus = z.output<typeof copy>;
 
@@ -49,12 +72,39 @@ const status = z.object({
   possiblyInconsistent: z.boolean().optional().describe("The database could not promise one point in time."),
   attempts: z.int().optional().describe("How often the backup was begun."),
   copies: z.array(copy).optional().describe("The outcome for each storage in copyTo."),
+  purpose: z.enum(["Ordinary", "Safety"]).optional().describe("In a catalog entry: why the backup was taken."),
+  installation: z.string().optional().describe("In a catalog entry: the installation of Lifeboat that took it."),
+  onHold: z.boolean().optional().describe("True while a hold keeps the backup from being deleted."),
+  lastVerifiedTime: time.optional().describe("When it was last read back. The Verified condition has the result."),
   ...runStatus,
 });
 
 export type BackupSpec = z.output<typeof spec>;
 export type BackupStatus = z.output<typeof status>;
 export type Backup = Resource<BackupSpec, BackupStatus>;
+
+/** The schedule that made a Backup. A label holds 63 characters, so the annotation has the whole name. */
+export function scheduleOf({ metadata }: Resource<unknown, unknown>): string | undefined {
+  return metadata.annotations?.[SCHEDULE_LABEL] ?? metadata.labels?.[SCHEDULE_LABEL];
+}
+
+/** Whether the backup in storageRef has been found lost or damaged. */
+export function isImpaired({ conditions = [] }: BackupStatus): boolean {
+  const { lost, verified } = BACKUP_CONDITIONS;
+  return conditions.some(({ type, status }) =>
+    type === lost ? status === "True" : type === verified && status === "False",
+  );
+}
+
+export function soundCopyOf({ copies }: BackupStatus): CopyStatus | undefined {
+  return copies?.find(({ phase, problem }) => phase === "Completed" && !problem);
+}
+
+/** Completed, no safety backup, and as far as is known whole in at least one place. */
+export function isGoodBackup({ status }: Pick<Backup, "status">): boolean {
+  if (status?.phase !== "Completed" || status.purpose === "Safety") return false;
+  return !isImpaired(status) || soundCopyOf(status) !== undefined;
+}
 
 export const backupKind: Kind<typeof spec, typeof status> = {
   apiVersion: API_VERSION,
@@ -70,6 +120,8 @@ export const backupKind: Kind<typeof spec, typeof status> = {
     { name: "Progress", jsonPath: ".status.progress.summary" },
     { name: "Size", jsonPath: ".status.size" },
     { name: "Id", jsonPath: ".status.backupId" },
+    { name: "Purpose", jsonPath: ".status.purpose", wide: true },
+    { name: "Verified", jsonPath: '.status.conditions[?(@.type=="Verified")].status', wide: true },
     { name: "Step", jsonPath: ".status.step", wide: true },
     readyColumn("Reason", "reason", true),
     readyColumn("Message", "message", true),

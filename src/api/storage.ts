@@ -59,7 +59,7 @@ const filesystem = exactlyOne(
   ["path", "claimName"],
 );
 
-const spec = exactlyOne(
+const fields = exactlyOne(
   z.strictObject({
     s3: s3.optional().describe("Store backups in an S3 bucket."),
     filesystem: filesystem.optional().describe("Store backups in a folder."),
@@ -88,12 +88,39 @@ const spec = exactlyOne(
       .optional()
       .describe("Bytes per second that one run may move to or from this storage, such as 50Mi."),
     readOnly: z.boolean().default(false).describe("Never write to or delete from this storage."),
+    syncInterval: duration
+      .optional()
+      .describe('How often to compare the Backup objects with what is stored; "0" never does. Default: 1h.'),
+    verifyInterval: duration
+      .optional()
+      .describe("Read each backup back once it is stored, and again this often. Default: never."),
+    keepSafetyBackups: z
+      .int()
+      .min(1)
+      .max(1_000_000)
+      .optional()
+      .describe("How many of this installation's safety backups to keep for each target. Default: all."),
   }),
   ["s3", "filesystem"],
 );
 
+const spec = withRule(fields, {
+  cel: "!has(self.keepSafetyBackups) || !self.readOnly && (!has(self.syncInterval) || self.syncInterval.matches('[1-9]'))",
+  holds: ({ keepSafetyBackups, readOnly, syncInterval = "1h" }) =>
+    keepSafetyBackups === undefined || (!readOnly && /[1-9]/.test(syncInterval)),
+  message: "keepSafetyBackups needs a storage that is not readOnly, and a syncInterval above 0",
+});
+
+const catalog = z.object({
+  backups: z.int().describe("How many backups of this namespace the storage holds."),
+  unreadable: z.int().describe("How many of them have a manifest that is damaged, or too new."),
+  orphans: z.int().describe("How many folders have data, but no manifest and no run at work."),
+  orphanBytes: z.int().describe("The size of those folders."),
+});
+
 const status = z.object({
   location: z.string().optional().describe("Where this storage keeps backups."),
+  catalog: catalog.optional().describe("What the last sync found. The Synced condition names what is wrong."),
   ...commonStatus,
 });
 
@@ -112,6 +139,7 @@ export const storageKind: Kind<typeof spec, typeof status> = {
   status,
   columns: [
     { name: "Location", jsonPath: ".status.location" },
+    { name: "Backups", jsonPath: ".status.catalog.backups", type: "integer" },
     readyColumn("Ready", "status"),
     readyColumn("Reason", "reason"),
     readyColumn("Message", "message", true),

@@ -4,7 +4,9 @@ import { exactlyOne, time } from "./fields.ts";
 import { hooks } from "./hooks.ts";
 import { API_VERSION, commonStatus, type Kind, type Resource, readyColumn } from "./resource.ts";
 
-const spec = exactlyOne(z.strictObject({ ...engineFields("target"), hooks }), engineNames);
+const scratch = z.boolean().optional().describe("True says that its data is disposable: drills may overwrite it.");
+
+const spec = exactlyOne(z.strictObject({ ...engineFields("target"), hooks, scratch }), engineNames);
 
 const localBackup = z.object({
   id: z.string().describe("The database's own name for it: an engineBackupId."),

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import type { Backup } from "../api/backup.ts";
 import type { Restore } from "../api/restore.ts";
+import type { BackupSchedule } from "../api/schedule.ts";
 import type { BackupStorage } from "../api/storage.ts";
 import type { BackupTarget } from "../api/target.ts";
 import type { KubeClient } from "../kube/client.ts";
@@ -14,6 +15,7 @@ export interface Caches {
   targets: WatchCache<BackupTarget>;
   backups: WatchCache<Backup>;
   restores: WatchCache<Restore>;
+  schedules: WatchCache<BackupSchedule>;
 }
 
 /** What the controllers share. They are started only in the process that holds the lease. */

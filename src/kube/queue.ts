@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
+import { type Clock, systemClock } from "../base/clock.ts";
 import { messageOf } from "../base/failure.ts";
-import { after, type Backoff, backoffMs } from "../base/waiting.ts";
+import { type Backoff, backoffMs } from "../base/waiting.ts";
 
 /** Brings one object in line with its spec. May return the milliseconds after which to be called again. */
 export type Reconcile = (key: string) => Promise<number | undefined>;
@@ -11,6 +12,7 @@ export interface QueueOptions {
   log: Logger;
   signal: AbortSignal;
   backoff?: Backoff;
+  clock?: Clock;
 }
 
 /** Keys that need reconciling. A key is in it once, is never worked on twice at a time, and backs off on errors. */
@@ -45,7 +47,7 @@ export class WorkQueue {
     if (this.#options.signal.aborted) return;
     this.#timers.set(
       key,
-      after(delayMs, () => this.add(key)),
+      (this.#options.clock ?? systemClock).after(delayMs, () => this.add(key)),
     );
   }
 

@@ -4,6 +4,7 @@ import { hostname } from "node:os";
 import { type Logger, pino } from "pino";
 import { backupKind } from "../api/backup.ts";
 import { restoreKind } from "../api/restore.ts";
+import { scheduleKind } from "../api/schedule.ts";
 import { storageKind } from "../api/storage.ts";
 import { targetKind } from "../api/target.ts";
 import { AddressPolicy } from "../base/address-policy.ts";
@@ -116,6 +117,7 @@ async function startCaches(
     targets: new WatchCache(client, targetKind, options),
     backups: new WatchCache(client, backupKind, options),
     restores: new WatchCache(client, restoreKind, options),
+    schedules: new WatchCache(client, scheduleKind, options),
   };
   try {
     await Promise.all(Object.values(caches).map((cache) => cache.start(signal)));
