@@ -5,7 +5,7 @@ import { KiB } from "../base/size.ts";
 import { Block } from "../storage/block.ts";
 import type { Identities, Recipients } from "./age-keys.ts";
 import { Undecodable } from "./damage.ts";
-import { free, type LentStream } from "./lending.ts";
+import { free, type LentStream } from "./memory.ts";
 
 const CIPHER = "chacha20-poly1305";
 const CHUNK_BYTES = 64 * KiB;

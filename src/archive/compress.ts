@@ -7,8 +7,8 @@ import { Failure } from "../base/failure.ts";
 import { KiB, MiB } from "../base/size.ts";
 import { Block } from "../storage/block.ts";
 import { mapInOrder } from "../storage/parallel.ts";
-import { free, type LentStream } from "./lending.ts";
 import type { Artifact } from "./manifest.ts";
+import { free, type LentStream } from "./memory.ts";
 import { rawFrame } from "./zstd-frames.ts";
 
 export type CompressionSettings = Pick<StorageSpec, "compression" | "compressionLevel">;

@@ -9,6 +9,7 @@ import { Block } from "../storage/block.ts";
 import { mapInOrder } from "../storage/parallel.ts";
 import { LANES } from "./compress.ts";
 import { Undecodable } from "./damage.ts";
+import { detach } from "./memory.ts";
 import { type Frame, nextFrame } from "./zstd-frames.ts";
 
 /** Frames that declare no more than this are unpacked whole, several at once. Others are streamed. */
@@ -37,7 +38,7 @@ export async function* unzstd(packed: ByteStream): ByteStream {
     yield* mapInOrder(smallFrames(), LANES, async ({ block, plainBytes }) => {
       const plain = await unpackWhole(block.bytes, plainBytes);
       spare.push(block.clear());
-      return plain;
+      return detach(plain);
     });
     if (!frame) return;
     yield* through(frame.bytes, zlib.createZstdDecompress({ params, chunkSize: STREAM_CHUNK_BYTES }));

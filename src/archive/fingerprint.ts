@@ -3,6 +3,7 @@ import { setImmediate } from "node:timers/promises";
 import type { ByteStream } from "../base/bytes.ts";
 import { MiB } from "../base/size.ts";
 import { Undecodable } from "./damage.ts";
+import { noteSpent } from "./memory.ts";
 
 export interface Fingerprint {
   sizeBytes: number;
@@ -23,6 +24,8 @@ export class Fingerprinter {
 
   async add(chunk: Buffer): Promise<void> {
     this.#sizeBytes += chunk.length;
+    // Every byte that is moved comes by here.
+    noteSpent(chunk.length);
     for (let start = 0; start < chunk.length; start += TURN_BYTES) {
       const piece = chunk.subarray(start, start + TURN_BYTES);
       this.#hash.update(piece);

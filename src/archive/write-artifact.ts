@@ -7,8 +7,8 @@ import type { Recipients } from "./age-keys.ts";
 import { type CompressionSettings, chooseCompression, compress } from "./compress.ts";
 import { Fingerprinter } from "./fingerprint.ts";
 import { objectNameOf } from "./layout.ts";
-import type { LentStream } from "./lending.ts";
 import type { Artifact } from "./manifest.ts";
+import type { LentStream } from "./memory.ts";
 import type { ArtifactName } from "./repository.ts";
 
 interface Destination {

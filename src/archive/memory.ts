@@ -1,0 +1,38 @@
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+import { MiB } from "../base/size.ts";
+
+// V8 times its quick collections by the JavaScript heap, which a transfer hardly touches. Left alone, spent buffers
+// pile up until they force full ones, one for every 10 MB moved, and cost 50 MB more memory.
+
+/** Bytes in order, where a chunk is valid only until the next is asked for. Its memory is then reused or freed. */
+export type LentStream = AsyncIterable<Buffer>;
+
+/** At twice this, the spent buffers of an encrypted backup can already set off full collections. */
+const COLLECT_EVERY_BYTES = 8 * MiB;
+
+let collect: ((options: { type: "minor" }) => void) | undefined;
+let uncollectedBytes = 0;
+
+/** Counts bytes that passed through buffers which we cannot free ourselves, and has them collected while young. */
+export function noteSpent(bytes: number): void {
+  uncollectedBytes += bytes;
+  if (uncollectedBytes < COLLECT_EVERY_BYTES) return;
+  uncollectedBytes = 0;
+  if (!collect) {
+    setFlagsFromString("--expose-gc");
+    collect = runInNewContext("gc");
+  }
+  collect?.({ type: "minor" });
+}
+
+/** Frees a buffer now. Only for one that has its memory to itself, and that no thread or socket is using. */
+export function free(buffer: Buffer): void {
+  (buffer.buffer as ArrayBuffer).transfer(0);
+}
+
+/** Moves zlib's output, without a copy, away from the native handle that would keep it until a full collection. */
+export function detach(output: Buffer): Buffer {
+  const { buffer, byteOffset, length } = output;
+  return length > Buffer.poolSize ? Buffer.from((buffer as ArrayBuffer).transfer(), byteOffset, length) : output;
+}
