@@ -81,7 +81,10 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
   async #reconcile(key: string): Promise<number | undefined> {
     const object = this.#kind.cache.get(key);
     const active = this.#active.get(key);
-    if (active && (object?.metadata.uid !== active.uid || wantsCancel(object))) active.cancel.abort();
+    if (active && !active.cancel.signal.aborted && (object?.metadata.uid !== active.uid || wantsCancel(object))) {
+      this.#operator.log.info({ kind: this.#kind.kind, name: key.split("/")[1], key }, "cancel requested");
+      active.cancel.abort();
+    }
     if (!object) return undefined;
     await this.#operator.fence();
     await this.#writer.finalizers(object, active || isFinished(object.status) ? this.#finalizersOf(object) : {});
