@@ -116,6 +116,10 @@ spec:
                     has(self.infinispan) == has(oldSelf.infinispan) && (!has(self.infinispan) || self.infinispan ==
                     oldSelf.infinispan)
                   message: spec.infinispan cannot be changed; create a new object
+                - rule: >-
+                    has(self.tigergraph) == has(oldSelf.tigergraph) && (!has(self.tigergraph) || self.tigergraph ==
+                    oldSelf.tigergraph)
+                  message: spec.tigergraph cannot be changed; create a new object
                 - rule: has(self.volume) == has(oldSelf.volume) && (!has(self.volume) || self.volume == oldSelf.volume)
                   message: spec.volume cannot be changed; create a new object
                 - rule: >-
@@ -404,6 +408,18 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 1024
+                tigergraph:
+                  description: Options for a target of the tigergraph engine.
+                  type: object
+                  properties:
+                    keepLocal:
+                      default: false
+                      description: Also keep the backup on the database's disk once it is stored.
+                      type: boolean
+                    continueOnLowDisk:
+                      default: false
+                      description: Go on although the disk seems too small.
+                      type: boolean
                 volume:
                   description: Options for a target of the volume engine.
                   type: object

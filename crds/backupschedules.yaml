@@ -391,6 +391,18 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 1024
+                    tigergraph:
+                      description: Options for a target of the tigergraph engine.
+                      type: object
+                      properties:
+                        keepLocal:
+                          default: false
+                          description: Also keep the backup on the database's disk once it is stored.
+                          type: boolean
+                        continueOnLowDisk:
+                          default: false
+                          description: Go on although the disk seems too small.
+                          type: boolean
                     volume:
                       description: Options for a target of the volume engine.
                       type: object
@@ -676,6 +688,18 @@ spec:
                           enum:
                             - Replace
                             - Merge
+                    tigergraph:
+                      description: Options for a target of the tigergraph engine.
+                      type: object
+                      properties:
+                        continueOnLowDisk:
+                          default: false
+                          description: Go on although the disk seems too small.
+                          type: boolean
+                        removeOldData:
+                          default: false
+                          description: Remove the graph store that the restore has moved aside.
+                          type: boolean
                     volume:
                       description: Options for a target of the volume engine.
                       type: object

@@ -61,8 +61,8 @@ spec:
               x-kubernetes-validations:
                 - rule: >-
                     (has(self.arangodb) ? 1 : 0) + (has(self.command) ? 1 : 0) + (has(self.graphdb) ? 1 : 0) +
-                    (has(self.infinispan) ? 1 : 0) + (has(self.volume) ? 1 : 0) == 1
-                  message: set exactly one of arangodb, command, graphdb, infinispan, volume
+                    (has(self.infinispan) ? 1 : 0) + (has(self.tigergraph) ? 1 : 0) + (has(self.volume) ? 1 : 0) == 1
+                  message: set exactly one of arangodb, command, graphdb, infinispan, tigergraph, volume
               properties:
                 arangodb:
                   description: A database for the arangodb engine.
@@ -408,6 +408,101 @@ spec:
                           description: The name in the server's certificate, if not the URL's.
                           type: string
                           maxLength: 253
+                tigergraph:
+                  description: A database for the tigergraph engine.
+                  type: object
+                  required:
+                    - pod
+                  properties:
+                    pod:
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: '(has(self.name) ? 1 : 0) + (has(self.selector) ? 1 : 0) == 1'
+                          message: set exactly one of name, selector
+                      description: 'The cluster''s pods: all of them, as each node holds a part of a backup.'
+                      properties:
+                        name:
+                          description: The pod's name.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        selector:
+                          description: Chooses among the running pods with these labels.
+                          type: object
+                          required:
+                            - matchLabels
+                          properties:
+                            matchLabels:
+                              type: object
+                              description: Labels that the pod has.
+                              additionalProperties:
+                                type: string
+                                maxLength: 63
+                        container:
+                          description: 'The container. Default: the pod''s default container.'
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    credentialsSecretRef:
+                      description: Secret with a GSQL superuser's username and password, which gbar needs in 3.0 to 3.6.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Its name, in the same namespace.
+                    gadmin:
+                      default:
+                        - /home/tigergraph/tigergraph/app/cmd/gadmin
+                      description: How to call gadmin.
+                      minItems: 1
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 65536
+                    gbar:
+                      default:
+                        - gbar
+                      description: How to call gbar, before 3.7.
+                      minItems: 1
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 65536
+                    gbarConfigPath:
+                      description: The file that `gbar config` edits. Needed before 3.0, and only then.
+                      type: string
+                      maxLength: 1024
+                      pattern: ^(\/[^/\r\n]+)+\/?$
+                    storePath:
+                      description: >-
+                        The graph store. Default: gstore in System.DataRoot, or before 3.0 in
+                        /home/tigergraph/tigergraph.
+                      type: string
+                      maxLength: 1024
+                      pattern: ^(\/[^/\r\n]+)+\/?$
+                    workPath:
+                      default: /tmp
+                      description: A writable folder for the tool's log and exit code.
+                      type: string
+                      maxLength: 1024
+                      pattern: ^(\/[^/\r\n]+)+\/?$
+                    configure:
+                      description: Lets Lifeboat switch the tool to local backups in a folder. Without it, no setting is changed.
+                      type: object
+                      required:
+                        - backupPath
+                      properties:
+                        backupPath:
+                          type: string
+                          maxLength: 1024
+                          pattern: ^(\/[^/\r\n]+)+\/?$
+                          description: The folder for the tool's backups, on every node.
                 volume:
                   description: A database for the volume engine.
                   type: object

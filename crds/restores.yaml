@@ -126,6 +126,10 @@ spec:
                     has(self.infinispan) == has(oldSelf.infinispan) && (!has(self.infinispan) || self.infinispan ==
                     oldSelf.infinispan)
                   message: spec.infinispan cannot be changed; create a new object
+                - rule: >-
+                    has(self.tigergraph) == has(oldSelf.tigergraph) && (!has(self.tigergraph) || self.tigergraph ==
+                    oldSelf.tigergraph)
+                  message: spec.tigergraph cannot be changed; create a new object
                 - rule: has(self.volume) == has(oldSelf.volume) && (!has(self.volume) || self.volume == oldSelf.volume)
                   message: spec.volume cannot be changed; create a new object
               properties:
@@ -475,6 +479,18 @@ spec:
                       enum:
                         - Replace
                         - Merge
+                tigergraph:
+                  description: Options for a target of the tigergraph engine.
+                  type: object
+                  properties:
+                    continueOnLowDisk:
+                      default: false
+                      description: Go on although the disk seems too small.
+                      type: boolean
+                    removeOldData:
+                      default: false
+                      description: Remove the graph store that the restore has moved aside.
+                      type: boolean
                 volume:
                   description: Options for a target of the volume engine.
                   type: object

@@ -7,6 +7,7 @@ const loaders: { [Name in EngineName]?: () => Promise<Engine<Name>> } = {
   arangodb: async () => (await import("./arangodb/engine.ts")).arangodbEngine,
   command: async () => (await import("./command/engine.ts")).commandEngine,
   graphdb: async () => (await import("./graphdb/engine.ts")).graphdbEngine,
+  tigergraph: async () => (await import("./tigergraph/engine.ts")).tigerGraphEngine,
 };
 
 export async function loadEngine(name: string): Promise<Engine> {

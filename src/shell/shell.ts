@@ -135,7 +135,7 @@ export class Shell {
     if ([...command.argv, ...Object.values(command.env ?? {})].some((text) => text.includes("\0"))) {
       throw new Failure("InvalidSpec", `${command.label} has a NUL byte in an argument or a variable. Remove it.`);
     }
-    const process = await this.#place.start(bootstrap(nameOf(id)), signal);
+    const process = await this.#place.start(bootstrap(id), signal);
     return new Conversation(process, this.#subject(command), this.#place.redact, signal);
   }
 
@@ -147,7 +147,7 @@ export class Shell {
   ): Promise<{ digest: Digest; early: Buffer[] }> {
     const variables = Object.entries(command.env ?? {}).map(([name, value]) => `${name}=${value}`);
     const method = this.#place.isRemote ? "choose" : "none";
-    const values = [nameOf(id), talk.mark, method, inputSize, String(variables.length), ...variables, ...command.argv];
+    const values = [id, talk.mark, method, inputSize, String(variables.length), ...variables, ...command.argv];
     talk.send(encodeProgram(SUPERVISE, values)).catch((error: unknown) => talk.fail(error));
     const early = await talk.waitFor("ready", "missing");
     const missing = talk.reports.get("missing");
@@ -173,8 +173,8 @@ export class Shell {
   }
 
   async #succeeds(program: string, id: string, signal: AbortSignal): Promise<boolean> {
-    using process = await this.#place.start(bootstrap("lifeboat"), signal);
-    void process.write(encodeProgram(program, [nameOf(id)]));
+    using process = await this.#place.start(bootstrap("search"), signal);
+    void process.write(encodeProgram(program, [id]));
     try {
       await abortable(Array.fromAsync(process.output), signal);
       return true;
@@ -218,10 +218,6 @@ async function feed(
 
 function explain(code: string): string {
   return code === "137" ? " (killed, perhaps for lack of memory)" : "";
-}
-
-function nameOf(id: string): string {
-  return `lifeboat-${id}`;
 }
 
 function randomId(): string {

@@ -44,11 +44,12 @@ export function shellIn(pod: Pod | undefined, reach: Reach): Shell {
 }
 
 /** For work on the processes of a pod: if the pod is gone or replaced, so are they. */
-export async function unlessPodIsGone(work: Promise<unknown>): Promise<void> {
+export async function unlessPodIsGone<T>(work: Promise<T>): Promise<T | undefined> {
   try {
-    await work;
+    return await work;
   } catch (error) {
     if (!hasReason(error, "PodMissing", "NoShell")) throw error;
+    return undefined;
   }
 }
 

@@ -11,10 +11,15 @@
  * The shell exits only after our "MARK done", as runtimes drop what is still in flight when a process exits.
  */
 
-/** The first line lets a later shell find this one in /proc. A program that was cut short is never run. */
-export function bootstrap(name: string): string[] {
+/** A shell whose program begins with this line is found in /proc by STOP and ASSERT_ENDED. */
+export function firstLineOf(id: string): string {
+  return `# lifeboat-${id}.`;
+}
+
+/** Reads a program from stdin and runs it, unless it was cut short. */
+export function bootstrap(id: string): string[] {
   const lines = [
-    `# ${name}.`,
+    firstLineOf(id),
     "lb_nl='\n' lb_text=",
     'while IFS= read -r lb_line || exit 1; [ "$lb_line" != . ]; do lb_text=$lb_text$lb_line$lb_nl; done',
     'eval "$lb_text"',
@@ -38,13 +43,13 @@ while [ $# -lt "$lb_values" ]; do
 done
 `;
 
-// lb_scan finds the supervising shells of lb_name and what they started, but for daemons, which have left both the
+// lb_scan finds the supervising shells of lb_id and what they started, but for daemons, which have left both the
 // tree and the group. lb_stop spares the shells, so that they reap their children: PostgreSQL as process 1 takes a
 // killed orphan for a crash. It freezes all before it signals any, so that none sees another's death as end of input.
 const STOPPING = `
 lb_scan() {
   lb_shells=' ' lb_work=' ' lb_rest=
-  [ -r /proc/self/stat ] || { lb_shells=" $(pgrep -f "$lb_name[.]")"; return; }
+  [ -r /proc/self/stat ] || { lb_shells=" $(pgrep -f "lifeboat-$lb_id[.]")"; return; }
   read -r lb_stat </proc/self/stat; lb_self=\${lb_stat%% *} lb_comm=\${lb_stat#* }; lb_comm=\${lb_comm%) *}
   for lb_dir in /proc/[0-9]*; do
     read -r lb_stat <"$lb_dir/stat" || continue
@@ -53,7 +58,7 @@ lb_scan() {
     [ "$1" != Z ] && [ "$lb_pid" != "$lb_self" ] || continue
     case $lb_told in *" $lb_pid"[TK]*) lb_work="$lb_work$lb_pid "; continue;; esac
     case $lb_stat in "$lb_pid $lb_comm) "*) read -r lb_line <"$lb_dir/cmdline";; esac
-    case $lb_line in *"# $lb_name.") lb_shells="$lb_shells$lb_pid ";; *) lb_rest="$lb_rest $lb_pid:$2:$3";; esac
+    case $lb_line in *"# lifeboat-$lb_id.") lb_shells="$lb_shells$lb_pid ";; *) lb_rest="$lb_rest $lb_pid:$2:$3";; esac
   done 2>/dev/null
   lb_before=
   while [ "$lb_before" != "$lb_work" ]; do
@@ -108,10 +113,10 @@ lb_choose() {
 /**
  * A command that takes input writes into `tail`, which never blocks it, and its input is closed only after "sent", so
  * that we hear why it failed before we hear that its input was cut.
- * Values: name, mark, method ("none" or "choose"), the input's size or "", the number of variables, those, argv.
+ * Values: id, mark, method ("none" or "choose"), the input's size or "", the number of variables, those, argv.
  */
 export const SUPERVISE = `${READ_VALUES}${STOPPING}${MEASURING}
-lb_name=$1 lb_mark=$2 lb_method=$3 lb_size=$4 lb_variables=$5
+lb_id=$1 lb_mark=$2 lb_method=$3 lb_size=$4 lb_variables=$5
 shift 5
 lb_say() { printf '\\n%s %s\\n' "$lb_mark" "$*" >&2; }
 lb_launch() (
@@ -158,15 +163,15 @@ else
 fi
 `;
 
-/** Values: the name of the supervisor to end, with all that it started. */
+/** Values: the id of the supervisor to end, with all that it started. */
 export const STOP = `${READ_VALUES}${STOPPING}
-lb_name=$1
+lb_id=$1
 lb_stop TERM
 `;
 
-/** Values: the name of a supervisor. Fails while it runs. */
+/** Values: the id of a supervisor. Fails while it runs. */
 export const ASSERT_ENDED = `${READ_VALUES}${STOPPING}
-lb_name=$1
+lb_id=$1
 lb_scan
 [ "$lb_shells" = ' ' ]
 `;

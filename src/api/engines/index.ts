@@ -3,6 +3,7 @@ import { arangodb } from "./arangodb.ts";
 import { command } from "./command.ts";
 import { graphdb } from "./graphdb.ts";
 import { infinispan } from "./infinispan.ts";
+import { tigergraph } from "./tigergraph.ts";
 import { volume } from "./volume.ts";
 
 /** Each engine's block in a BackupTarget, a Backup and a Restore. */
@@ -11,6 +12,7 @@ const blocks = {
   command,
   graphdb,
   infinispan,
+  tigergraph,
   volume,
 };
 
