@@ -28,6 +28,7 @@ export const failureReasons = {
   IncompatibleVersion: ["stop", "The target's version does not accept this backup. Restore to one that does."],
   IncompatibleTarget: ["stop", "The target cannot hold the backup: topology, encoding, classes or size limits."],
   PartMissing: ["stop", "A named cache, repository, path or other part does not exist."],
+  ClaimInUse: ["stop", "A pod mounts the claim to restore into. Scale its workload to 0, and restore again."],
   NoSpace: ["stop", "The database's disk has too little room. Free some."],
   EngineFailed: ["stop", "The database reported a failure. Its own log has the details."],
   CommandFailed: ["stop", "A command exited with an error. The message holds its last output."],
@@ -57,3 +58,14 @@ export const failureReasons = {
 } as const satisfies Record<string, readonly [Fate, string]>;
 
 export type Reason = keyof typeof failureReasons;
+
+/** The reasons in conditions and events that are not failures. */
+export const otherReasons = {
+  Queued: "The run waits for its target, or for one of the operator's slots.",
+  Running: "The run is at work. `status.step` says on what.",
+  Completed: "The backup is stored and whole, or the restore was applied and read back.",
+  Unverified: "The restore was applied, but could not be read back. `status.warnings` says why.",
+  DryRun: "Every check passed, and nothing was written. `status.changes` lists what would be.",
+  Skipped: "`onlyIfEmpty` found data in the target, or no backup. This Restore will never run.",
+  Reachable: "The storage or target answers.",
+} as const;

@@ -88,7 +88,7 @@ export class RunStatusFeed<Spec extends RunSpec, Status extends FullRunStatus> {
 
   async #write({ status, reason, message }: Report<Status>): Promise<void> {
     await this.#operator.fence();
-    const isCalm = reason === "Running" || reason === "Queued" || reason === "Pending";
+    const isCalm = reason === "Running" || reason === "Queued";
     const state = HEALTH_OF[status.phase] === "working" && !isCalm ? "retrying" : HEALTH_OF[status.phase];
     await this.#writer.status(this.#object, (before, { metadata }) => {
       // Once finished, other controllers add to the status; only tidying up may still change its warnings.

@@ -13,7 +13,14 @@ export const LIFEBOAT = join(import.meta.dirname, "../../bin/lifeboat.js");
  * The built operator as a process of its own, watching one namespace. It has the same identity after `restart()`,
  * as a container has in its pod. Gives `{pid, logs, url, exited, signal(name), stop(), kill(), restart()}`.
  */
-export async function startOperator({ kubeconfig, namespace, args = [], identity = "only", until = "leading" }) {
+export async function startOperator({
+  kubeconfig,
+  namespace,
+  args = [],
+  identity = "only",
+  until = "leading",
+  command = [process.execPath, LIFEBOAT],
+}) {
   const operator = { logs: [], output: "" };
   let child;
 
@@ -21,7 +28,7 @@ export async function startOperator({ kubeconfig, namespace, args = [], identity
     const flags = ["--namespace", namespace, "--home-namespace", namespace, ...args];
     const cache = join(tmpdir(), "lifeboat-compile-cache");
     const env = { PATH: process.env.PATH, KUBECONFIG: kubeconfig, POD_NAME: identity, NODE_COMPILE_CACHE: cache };
-    child = spawn(process.execPath, [LIFEBOAT, "operator", ...flags], { env, stdio: ["ignore", "pipe", "pipe"] });
+    child = spawn(command[0], [...command.slice(1), "operator", ...flags], { env, stdio: ["ignore", "pipe", "pipe"] });
     const callOff = afterOwnExit('kill -9 "$1"', String(child.pid));
     operator.pid = child.pid;
     operator.exited = once(child, "close").finally(callOff);
@@ -51,6 +58,7 @@ export async function startOperator({ kubeconfig, namespace, args = [], identity
     stop: () => end("SIGTERM"),
     kill: () => end("SIGKILL"),
     restart: () => end("SIGKILL").then(start),
-    waitForLog: (msg) => eventually(() => expect(operator.logs.map((entry) => entry.msg)).toContain(msg)),
+    waitForLog: (msg, name) =>
+      eventually(() => expect(operator.logs).toContainEqual(expect.objectContaining({ msg, ...(name && { name }) }))),
   });
 }
