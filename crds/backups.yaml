@@ -304,7 +304,7 @@ spec:
                       minimum: 0
                       maximum: 2147483647
                     runAsGroup:
-                      description: 'Default: the same number as the user.'
+                      description: 'Default: runAsUser if that is set, else 65532.'
                       type: integer
                       minimum: 0
                       maximum: 2147483647
@@ -408,6 +408,14 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 1024
+                    configurationOnly:
+                      default: false
+                      description: Store definitions, but no entries or counter values.
+                      type: boolean
+                    quiesce:
+                      default: false
+                      description: Turn clients away from the caches while the server reads them.
+                      type: boolean
                 tigergraph:
                   description: Options for a target of the tigergraph engine.
                   type: object
@@ -581,6 +589,21 @@ spec:
                 jobName:
                   description: The Job that carries the run out, or did so last.
                   type: string
+                jobFailures:
+                  description: The Jobs of this run that died or never started.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - reason
+                      - message
+                    properties:
+                      reason:
+                        type: string
+                        description: Why, as one stable word.
+                      message:
+                        type: string
+                        description: Which Job, and what became of it.
                 startTime:
                   description: When the run began to work.
                   type: string

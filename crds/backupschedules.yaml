@@ -285,7 +285,7 @@ spec:
                           minimum: 0
                           maximum: 2147483647
                         runAsGroup:
-                          description: 'Default: the same number as the user.'
+                          description: 'Default: runAsUser if that is set, else 65532.'
                           type: integer
                           minimum: 0
                           maximum: 2147483647
@@ -391,6 +391,14 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 1024
+                        configurationOnly:
+                          default: false
+                          description: Store definitions, but no entries or counter values.
+                          type: boolean
+                        quiesce:
+                          default: false
+                          description: Turn clients away from the caches while the server reads them.
+                          type: boolean
                     tigergraph:
                       description: Options for a target of the tigergraph engine.
                       type: object
@@ -683,11 +691,47 @@ spec:
                             maxLength: 1024
                         mode:
                           default: Replace
-                          description: Replace leaves each cache exactly as in the backup. Merge keeps keys that the backup lacks.
+                          description: >-
+                            Replace leaves each cache exactly as in the backup. Merge keeps its configuration and other
+                            keys.
                           type: string
                           enum:
                             - Replace
                             - Merge
+                        rename:
+                          description: New names for caches, by their name in the backup.
+                          type: object
+                          maxProperties: 1000
+                          additionalProperties:
+                            type: string
+                            minLength: 1
+                            maxLength: 255
+                        convert:
+                          description: New types for caches, by their name in the backup.
+                          type: object
+                          maxProperties: 1000
+                          additionalProperties:
+                            type: string
+                            enum:
+                              - Local
+                              - Replicated
+                              - Distributed
+                        configurationOnly:
+                          default: false
+                          description: Create missing caches and counters empty, and leave existing ones alone.
+                          type: boolean
+                        keepConfiguration:
+                          default: false
+                          description: With Replace, a cache or template that exists keeps its present configuration.
+                          type: boolean
+                        keepTopology:
+                          default: false
+                          description: Refuse a target that cannot hold a cache's original layout, instead of adapting the cache.
+                          type: boolean
+                        quiesce:
+                          default: false
+                          description: Turn clients away from the caches while they are written.
+                          type: boolean
                     tigergraph:
                       description: Options for a target of the tigergraph engine.
                       type: object

@@ -337,7 +337,7 @@ spec:
                       type: string
                       maxLength: 2048
                       pattern: ^https?:\/\/[^\s@?#]+$
-                      description: The REST endpoint, such as http://cache:11222.
+                      description: The REST endpoint, such as http://cache:11222. Without pod, it must lead to one node.
                     pod:
                       description: Send every request of a run to one of these pods, on the URL's port.
                       type: object
@@ -408,6 +408,12 @@ spec:
                           description: The name in the server's certificate, if not the URL's.
                           type: string
                           maxLength: 253
+                    maxUploadSize:
+                      default: 10M
+                      description: 'The largest request that the server accepts: its max-content-length. It limits one entry only.'
+                      type: string
+                      maxLength: 14
+                      pattern: ^([1-9][0-9]{0,11})(k|M|G|Ki|Mi|Gi)?$
                 tigergraph:
                   description: A database for the tigergraph engine.
                   type: object

@@ -377,7 +377,7 @@ spec:
                       minimum: 0
                       maximum: 2147483647
                     runAsGroup:
-                      description: 'Default: the same number as the user.'
+                      description: 'Default: runAsUser if that is set, else 65532.'
                       type: integer
                       minimum: 0
                       maximum: 2147483647
@@ -474,11 +474,47 @@ spec:
                         maxLength: 1024
                     mode:
                       default: Replace
-                      description: Replace leaves each cache exactly as in the backup. Merge keeps keys that the backup lacks.
+                      description: >-
+                        Replace leaves each cache exactly as in the backup. Merge keeps its configuration and other
+                        keys.
                       type: string
                       enum:
                         - Replace
                         - Merge
+                    rename:
+                      description: New names for caches, by their name in the backup.
+                      type: object
+                      maxProperties: 1000
+                      additionalProperties:
+                        type: string
+                        minLength: 1
+                        maxLength: 255
+                    convert:
+                      description: New types for caches, by their name in the backup.
+                      type: object
+                      maxProperties: 1000
+                      additionalProperties:
+                        type: string
+                        enum:
+                          - Local
+                          - Replicated
+                          - Distributed
+                    configurationOnly:
+                      default: false
+                      description: Create missing caches and counters empty, and leave existing ones alone.
+                      type: boolean
+                    keepConfiguration:
+                      default: false
+                      description: With Replace, a cache or template that exists keeps its present configuration.
+                      type: boolean
+                    keepTopology:
+                      default: false
+                      description: Refuse a target that cannot hold a cache's original layout, instead of adapting the cache.
+                      type: boolean
+                    quiesce:
+                      default: false
+                      description: Turn clients away from the caches while they are written.
+                      type: boolean
                 tigergraph:
                   description: Options for a target of the tigergraph engine.
                   type: object
@@ -646,6 +682,21 @@ spec:
                 jobName:
                   description: The Job that carries the run out, or did so last.
                   type: string
+                jobFailures:
+                  description: The Jobs of this run that died or never started.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - reason
+                      - message
+                    properties:
+                      reason:
+                        type: string
+                        description: Why, as one stable word.
+                      message:
+                        type: string
+                        description: Which Job, and what became of it.
                 startTime:
                   description: When the run began to work.
                   type: string

@@ -1,0 +1,183 @@
+import type { ByteStream } from "../../../base/bytes.ts";
+import { Failure, toFailure } from "../../../base/failure.ts";
+import { listNames } from "../../../base/text.ts";
+import type { RestoreJob, RestoreResult } from "../../engine.ts";
+import { frameRuns } from "../archive/frames.ts";
+import { cacheOfEntries } from "../archive/layout.ts";
+import type { Packable } from "../archive/pack.ts";
+import type { UploadLimits } from "../archive/upload-limits.ts";
+import { type ZipFile, zipFiles } from "../archive/zip.ts";
+import { type Notes, newNotes } from "../notes.ts";
+import { label } from "../parts.ts";
+import { block, listBlocked, unblock } from "../rest/blocking.ts";
+import { clearCache, removePart } from "../rest/resources.ts";
+import type { Server } from "../rest/server.ts";
+import { readBack } from "./read-back.ts";
+import type { Step } from "./steps.ts";
+import { batchedBytes, Uploader } from "./uploader.ts";
+
+export interface Plan {
+  server: Server;
+  steps: Step[];
+  limits: UploadLimits;
+  /** The archive's. */
+  version: string;
+  quiesce: boolean;
+  read(): ByteStream;
+}
+
+export async function applySteps(plan: Plan, job: RestoreJob): Promise<RestoreResult> {
+  const server = { ...plan.server, signal: job.signal };
+  const notes = newNotes("restores", job.attemptId, server.pod);
+  const blockedBefore = await listBlocked(server);
+  if (plan.quiesce) {
+    notes.blocked = plan.steps.filter(({ load, name }) => load && !blockedBefore.has(name)).map(({ name }) => name);
+  }
+  await job.saveNotes(notes);
+  const result = await new Writer({ ...plan, server }, job, notes, blockedBefore).run();
+  await job.saveNotes({ ...notes, blocked: [], result });
+  return result;
+}
+
+/** Carries a plan out, and keeps track of how far each step has come. */
+class Writer {
+  readonly #plan: Plan;
+  readonly #job: RestoreJob;
+  readonly #blockedBefore: Set<string>;
+  readonly #quiesced: Set<string>;
+  readonly #uploader: Uploader;
+  readonly #untouched: Set<Step>;
+  /** Written, but not to be counted until clients are let back in. */
+  readonly #uncounted: Step[] = [];
+  readonly #failures: Failure[] = [];
+  readonly #doubts: string[] = [];
+
+  constructor(plan: Plan, job: RestoreJob, notes: Notes, blockedBefore: Set<string>) {
+    this.#plan = plan;
+    this.#job = job;
+    this.#blockedBefore = blockedBefore;
+    this.#quiesced = new Set(notes.blocked);
+    this.#untouched = new Set(plan.steps);
+    this.#uploader = new Uploader(plan.server, { prefix: notes.name, version: plan.version, fence: () => job.fence() });
+  }
+
+  async run(): Promise<RestoreResult> {
+    const { server, steps } = this.#plan;
+    await this.#uploader.rehearse();
+    await this.#job.beginWriting();
+    try {
+      await this.#job.fence();
+      for (const { name, load, change } of steps) {
+        if (load && change.action !== "Create" && this.#quiesced.has(name)) await block(server, name);
+      }
+      await this.#writeAll();
+      await unblock(server, [...this.#quiesced]);
+      for (const step of this.#uncounted) await this.#attempt([step], () => this.#confirm([step]));
+    } finally {
+      if (this.#untouched.size < steps.length) {
+        for (const { change } of this.#untouched) this.#job.finished(change, "Untouched");
+      }
+    }
+    const [first, ...more] = this.#failures;
+    if (!first) return { verified: this.#doubts.length === 0, warnings: this.#doubts };
+    const others = more.length > 0 ? ` ${more.length} more failed: see status.changes.` : "";
+    throw new Failure(first.reason, first.message + others, { cause: first });
+  }
+
+  async #writeAll(): Promise<void> {
+    const { steps, limits } = this.#plan;
+    const withEntries = new Map(steps.flatMap((step) => (step.load?.entries.entries ? [[step.load.from, step]] : [])));
+    const rest = steps.filter(({ load }) => !load?.entries.entries);
+    for (const batch of batches(rest, limits.pieceBytes)) await this.#write(batch);
+    if (withEntries.size === 0) return;
+    for await (const file of zipFiles(this.#plan.read())) {
+      const step = withEntries.get(cacheOfEntries(file.name) ?? "");
+      if (step) await this.#write([step], file);
+    }
+  }
+
+  async #write(steps: Step[], entries?: ZipFile): Promise<void> {
+    const { server } = this.#plan;
+    const [first] = steps;
+    if (!first) return;
+    for (const step of steps) this.#untouched.delete(step);
+    await this.#attempt(steps, async () => {
+      for (const step of steps.filter((step) => step.first)) {
+        await this.#job.fence();
+        await (step.first === "clear" ? clearCache(server, step.name) : removePart(server, step.kind, step.name));
+      }
+      const parts = steps.flatMap(({ kind, name, definition }) => (definition ? [{ kind, name, definition }] : []));
+      const isQuiesced = first.kind === "cache" && this.#quiesced.has(first.name);
+      // Only a cache that exists can be blocked.
+      const blockWhenCreated = isQuiesced && first.change.action === "Create";
+      if (parts.length > 0 && (!entries || blockWhenCreated)) {
+        const subject = `${first.kind} ${listNames(parts.map(({ name }) => name))}`;
+        await this.#uploader.send(await this.#uploader.pack(parts), subject);
+      }
+      if (blockWhenCreated) await block(server, first.name);
+      if (entries && parts[0]) await this.#load(parts[0], entries);
+      if (isQuiesced) this.#uncounted.push(first);
+      else await this.#confirm(steps);
+    });
+    this.#job.stopIfAsked();
+  }
+
+  /** Packs each piece while the server works on the one before. */
+  async #load(cache: Packable, file: ZipFile): Promise<void> {
+    const { pieceBytes } = this.#plan.limits;
+    const cutting = { runBytes: pieceBytes, maxBytes: pieceBytes, tally: { entries: 0, expiring: 0, bytes: 0 } };
+    let sending = Promise.resolve();
+    let failure: { error: unknown } | undefined;
+    try {
+      for await (const run of frameRuns(file, cutting)) {
+        // After a failure the rest is still read, since the next cache lies behind it.
+        if (failure) continue;
+        const upload = await this.#uploader.pack([{ ...cache, run }]);
+        await sending;
+        if (failure && !this.#job.continueOnFailure) break;
+        if (failure) continue;
+        this.#job.stopIfAsked();
+        sending = this.#uploader.send(upload, label("cache", cache.name)).catch((error) => {
+          failure = { error };
+        });
+      }
+    } finally {
+      await sending;
+    }
+    if (failure) throw failure.error;
+  }
+
+  async #confirm(steps: Step[]): Promise<void> {
+    this.#doubts.push(...(await readBack(this.#plan.server, steps, this.#blockedBefore)));
+    for (const { change } of steps) this.#job.finished(change, "Restored");
+  }
+
+  async #attempt(steps: Step[], work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      for (const { change } of steps) this.#job.finished(change, "Failed");
+      const failure = toFailure(error);
+      // After anything but the server's own verdict, it may still be working on the last upload.
+      const isVerdict = failure.reason === "EngineFailed" || failure.reason === "ReadBackFailed";
+      if (!this.#job.continueOnFailure || !isVerdict) throw error;
+      this.#failures.push(failure);
+    }
+  }
+}
+
+/** Neighbours of one kind share an upload, except caches, which each have their own outcome. */
+function batches(steps: Step[], maxBytes: number): Step[][] {
+  const all: Step[][] = [];
+  let room = 0;
+  for (const step of steps) {
+    const batch = all.at(-1);
+    room -= batchedBytes(step);
+    if (batch && room >= 0 && step.kind !== "cache" && batch[0]?.kind === step.kind) batch.push(step);
+    else {
+      all.push([step]);
+      room = maxBytes - batchedBytes(step);
+    }
+  }
+  return all;
+}
