@@ -69,7 +69,7 @@ async function create(cluster: Cluster, job: Job): Promise<Made> {
   const notes = saved?.action === "backup" ? saved : await plan(cluster, job);
   const argv = backupCommand(cluster, notes.tag, job.options.continueOnLowDisk);
   job.step("Backing up");
-  job.fence();
+  await job.fence();
   const { log, failure } = await followTool(
     cluster,
     notes.run,
@@ -89,7 +89,7 @@ async function plan(cluster: Cluster, job: Job): Promise<BackupNotes> {
     const needs = { storeBytes: disk.storeBytes, archiveBytes: disk.storeBytes / PACKING_RATIO };
     return checkRoom(disk, needs, options.continueOnLowDisk);
   });
-  job.fence();
+  await job.fence();
   await applySettings(cluster, signal);
   const notes: BackupNotes = {
     action: "backup",

@@ -57,7 +57,7 @@ export async function prepareRestore(cluster: Cluster, request: Request): Promis
     await job.saveNotes(notes);
     if (stored) {
       job.step("Downloading");
-      job.fence();
+      await job.fence();
       await applySettings(cluster, job.signal);
       await stage(cluster, stored, staged, run.id, job.signal);
     }
