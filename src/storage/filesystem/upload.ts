@@ -16,6 +16,8 @@ interface Context {
 export class FileUpload implements Upload {
   readonly capacityBytes = Number.POSITIVE_INFINITY;
   readonly #context: Context;
+  readonly #stop = new AbortController();
+  readonly #signal: AbortSignal;
   #filling = new Block(MiB);
   #spare = new Block(MiB);
   #draft: Draft | undefined;
@@ -23,10 +25,11 @@ export class FileUpload implements Upload {
 
   constructor(context: Context) {
     this.#context = context;
+    this.#signal = AbortSignal.any([context.signal, this.#stop.signal]);
   }
 
   async write(chunk: Buffer): Promise<void> {
-    this.#context.signal.throwIfAborted();
+    this.#signal.throwIfAborted();
     for (let rest = this.#filling.fill(chunk); rest.length > 0; rest = this.#filling.fill(rest)) await this.#flush();
   }
 
@@ -37,18 +40,19 @@ export class FileUpload implements Upload {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
+    this.#stop.abort(new Error("The upload was abandoned."));
     await Promise.allSettled([this.#writing]);
     await this.#draft?.[Symbol.asyncDispose]();
   }
 
   async #flush(): Promise<void> {
-    const { openDraft, onDisk, pacer, signal } = this.#context;
+    const { openDraft, onDisk, pacer } = this.#context;
     await this.#writing;
     const { bytes } = this.#filling;
     [this.#filling, this.#spare] = [this.#spare.clear(), this.#filling];
     this.#writing = onDisk(async () => {
       this.#draft ??= await openDraft();
-      for await (const slice of pacer?.pace(bytes, signal) ?? [bytes]) await this.#draft.append(slice);
+      for await (const slice of pacer?.pace(bytes, this.#signal) ?? [bytes]) await this.#draft.append(slice);
     });
     this.#writing.catch(() => {}); // Awaited by the next flush.
   }

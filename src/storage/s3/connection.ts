@@ -58,6 +58,9 @@ export class Connection implements Disposable {
     const { secrets, addresses, mayUseAmbientIdentity, pacer } = surroundings;
     const endpoint = spec.endpoint === undefined ? undefined : parseHttpUrl(spec.endpoint, "s3.endpoint");
     if (endpoint) addresses.checkLiteral(endpoint);
+    if (!/^[A-Za-z0-9]([-A-Za-z0-9]*[A-Za-z0-9])?$/.test(spec.region)) {
+      throw new Failure("InvalidSpec", "s3.region may hold only letters, digits and dashes, as in eu-west-1.");
+    }
     if (!spec.credentialsSecretRef && !mayUseAmbientIdentity) {
       throw new Failure(
         "Forbidden",
@@ -162,7 +165,7 @@ export class Connection implements Disposable {
 
   #newClient(): S3Client {
     const { region, endpoint, forcePathStyle, credentials } = this.access;
-    return new S3Client({
+    const client = new S3Client({
       region,
       endpoint,
       forcePathStyle,
@@ -176,6 +179,16 @@ export class Connection implements Disposable {
       requestChecksumCalculation: "WHEN_REQUIRED",
       responseChecksumValidation: "WHEN_REQUIRED",
     });
+    // Content-MD5 is itself signed. Without this the SDK would hash each part again, in one go, on the main thread.
+    client.middlewareStack.add(
+      (next) => (args) => {
+        const { headers } = args.request as { headers: Record<string, string> };
+        if (headers["content-md5"]) headers["x-amz-content-sha256"] = "UNSIGNED-PAYLOAD";
+        return next(args);
+      },
+      { step: "build" },
+    );
+    return client;
   }
 }
 

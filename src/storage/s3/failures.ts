@@ -25,6 +25,8 @@ const PASSING = new Set([
   "ConditionalRequestConflict",
   "IncompleteBody",
   "InternalError",
+  // How SeaweedFS reports a body that does not match its MD5.
+  "InvalidDigest",
   "KMS.ThrottlingException",
   "OperationAborted",
   "RequestTimeout",

@@ -1,12 +1,17 @@
 import http from "node:http";
 import https from "node:https";
+import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { AddressPolicy } from "../../base/address-policy.ts";
+import type { ByteStream } from "../../base/bytes.ts";
+import { formatSize, MiB } from "../../base/size.ts";
 import type { Pacer } from "../pacer.ts";
 
 const CONNECT_TIMEOUT_MS = 5000;
 /** Idle sockets go before servers drop them, which would fail the next request. */
 const IDLE_SOCKET_MS = 4000;
+/** The SDK holds any answer but an object in memory. A page of 1,000 of the longest keys takes under 2 MiB. */
+const MAX_ANSWER_BYTES = 8 * MiB;
 
 interface SignedRequest {
   protocol: string;
@@ -20,7 +25,7 @@ interface SignedRequest {
 }
 
 interface Reply {
-  response: { statusCode: number; headers: http.IncomingHttpHeaders; body: http.IncomingMessage };
+  response: { statusCode: number; headers: http.IncomingHttpHeaders; body: Readable };
 }
 
 interface Settings {
@@ -86,7 +91,10 @@ export class Transport {
     if (pacer && Buffer.isBuffer(body)) pipeline(pacer.pace(body, signal), outgoing).catch(answered.reject);
     else outgoing.end(body);
     const response = await answered.promise;
-    return { response: { statusCode: response.statusCode ?? 0, headers: response.headers, body: response } };
+    const { statusCode = 0 } = response;
+    const isObject = request.query?.["x-id"] === "GetObject" && statusCode < 300;
+    const answer = isObject ? response : Readable.from(bounded(response), { objectMode: false });
+    return { response: { statusCode, headers: response.headers, body: answer } };
   }
 
   updateHttpClientConfig(): void {}
@@ -98,6 +106,15 @@ export class Transport {
   close(): void {
     this.#agents.http.destroy();
     this.#agents.https.destroy();
+  }
+}
+
+async function* bounded(body: ByteStream): ByteStream {
+  let length = 0;
+  for await (const chunk of body) {
+    length += chunk.length;
+    if (length > MAX_ANSWER_BYTES) throw new Error(`its answer is longer than ${formatSize(MAX_ANSWER_BYTES)}`);
+    yield chunk;
   }
 }
 

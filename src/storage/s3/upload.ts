@@ -1,5 +1,4 @@
-import { createHash, hash, randomUUID } from "node:crypto";
-import { setMaxListeners } from "node:events";
+import { createHash, randomUUID } from "node:crypto";
 import {
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
@@ -24,6 +23,12 @@ const CLEANUP_MS = 10_000;
 /** Marks the object, so that it can be told from an older one when the reply to its completion is lost. */
 const MARK = "lifeboat-upload";
 
+interface Body {
+  Body: Buffer;
+  ContentLength: number;
+  ContentMD5: string;
+}
+
 /** One PUT for an object that fits in a part; otherwise equal parts, several at once, from reused buffers. */
 export class S3Upload implements Upload {
   readonly capacityBytes: number;
@@ -36,23 +41,20 @@ export class S3Upload implements Upload {
   readonly #sending = new Set<Promise<void>>();
   readonly #etags: (string | undefined)[] = [];
   #block: Block;
-  #blockHash = createHash("sha256");
+  #blockHash = createHash("md5");
   #sizeBytes = 0;
   #uploadId: Promise<string> | undefined;
   /** Each request to begin the upload. One whose reply was lost may have begun one all the same. */
   readonly #beginnings: Promise<unknown>[] = [];
-  #needsMd5: boolean;
   #isCommitted = false;
 
   constructor(s3: Connection, key: string, signal: AbortSignal) {
     this.#s3 = s3;
     this.#key = key;
     const own = AbortSignal.any([signal, this.#stop.signal]);
-    setMaxListeners(0, own);
     this.#request = { doing: `write ${s3.locate(key)}`, permission: "s3:PutObject", signal: own };
     this.capacityBytes = s3.tuning.partBytes * s3.tuning.partsPerObject;
     this.#block = new Block(s3.tuning.partBytes);
-    this.#needsMd5 = s3.spec.objectLock !== undefined;
   }
 
   async write(chunk: Buffer): Promise<void> {
@@ -95,60 +97,40 @@ export class S3Upload implements Upload {
   }
 
   async #putWhole(): Promise<void> {
-    const settings = writeSettings(this.#s3.spec, { isData: true, lock: true });
-    await this.#sendBody(this.#block.bytes, this.#blockHash.digest("hex"), (body, sign) =>
-      this.#s3.call(this.#request, (client, options) => {
-        const command = new PutObjectCommand({ ...this.#s3.address(this.#key), ...settings, ...body });
-        command.middlewareStack.add(sign, { step: "build" });
-        return client.send(command, options);
-      }),
-    );
+    const input = {
+      ...this.#s3.address(this.#key),
+      ...writeSettings(this.#s3.spec, { isData: true, lock: true }),
+      ...this.#body(),
+    };
+    await this.#s3.call(this.#request, (client, options) => client.send(new PutObjectCommand(input), options));
   }
 
   async #sendPart(): Promise<void> {
     while (this.#sending.size >= PARTS_IN_FLIGHT) await Promise.race(this.#sending);
     this.#request.signal.throwIfAborted();
     const block = this.#block;
-    const sending: Promise<void> = this.#putPart(
-      this.#etags.push(undefined),
-      block.bytes,
-      this.#blockHash.digest("hex"),
-    )
+    const sending: Promise<void> = this.#putPart(this.#etags.push(undefined), this.#body())
       .then(() => void this.#spare.push(block.clear()))
       .catch((error: unknown) => this.#stop.abort(error))
       .finally(() => this.#sending.delete(sending));
     this.#sending.add(sending);
     this.#block = this.#spare.pop() ?? new Block(this.#s3.tuning.partBytes);
-    this.#blockHash = createHash("sha256");
+    this.#blockHash = createHash("md5");
   }
 
-  async #putPart(PartNumber: number, bytes: Buffer, sha256: string): Promise<void> {
+  async #putPart(PartNumber: number, body: Body): Promise<void> {
     this.#uploadId ??= this.#begin();
-    const part = { ...this.#s3.address(this.#key), UploadId: await this.#uploadId, PartNumber };
-    const { ETag } = await this.#sendBody(bytes, sha256, (body, sign) =>
-      this.#s3.call(this.#request, (client, options) => {
-        const command = new UploadPartCommand({ ...part, ...body });
-        command.middlewareStack.add(sign, { step: "build" });
-        return client.send(command, options);
-      }),
+    const input = { ...this.#s3.address(this.#key), UploadId: await this.#uploadId, PartNumber, ...body };
+    const { ETag } = await this.#s3.call(this.#request, (client, options) =>
+      client.send(new UploadPartCommand(input), options),
     );
     this.#etags[PartNumber - 1] = ETag;
   }
 
-  /** The store checks each body against its signed SHA-256. MD5 costs three times as much, so it waits to be asked. */
-  async #sendBody<T>(
-    Body: Buffer,
-    sha256: string,
-    send: (body: { Body: Buffer; ContentMD5: string | undefined }, sign: Signer) => Promise<T>,
-  ): Promise<T> {
-    const ContentMD5 = this.#needsMd5 ? hash("md5", Body, "base64") : undefined;
-    try {
-      return await send({ Body, ContentMD5 }, signedAs(sha256));
-    } catch (error) {
-      if (ContentMD5 || !/Content-?MD5/i.test(answerOf(error)?.message ?? "")) throw error;
-      this.#needsMd5 = true;
-      return this.#sendBody(Body, sha256, send);
-    }
+  /** MD5 is the checksum that stores agree on: some refuse the newer headers, and some ignore the signed SHA-256. */
+  #body(): Body {
+    const { bytes } = this.#block;
+    return { Body: bytes, ContentLength: bytes.length, ContentMD5: this.#blockHash.digest("base64") };
   }
 
   async #begin(): Promise<string> {
@@ -189,15 +171,4 @@ export class S3Upload implements Upload {
       { cause: refusal },
     );
   }
-}
-
-type Signer = ReturnType<typeof signedAs>;
-
-/** Hands the SDK a hash that was taken piece by piece, so that it does not hold the main thread to take it again. */
-function signedAs(sha256: string) {
-  return <Args extends { request: unknown }, Output>(next: (args: Args) => Output) =>
-    (args: Args): Output => {
-      (args.request as { headers: Record<string, string> }).headers["x-amz-content-sha256"] = sha256;
-      return next(args);
-    };
 }
