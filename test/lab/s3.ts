@@ -64,6 +64,8 @@ export async function startS3({ bindHost = "127.0.0.1" } = {}): Promise<S3Server
         AWS_SECRET_ACCESS_KEY: credentials.secretAccessKey,
         // Each bucket would otherwise open seven volumes.
         WEED_MASTER_VOLUME_GROWTH_COPY_1: "1",
+        // Without a key, a request for server-side encryption fails.
+        WEED_S3_SSE_KEK: randomBytes(32).toString("hex"),
       },
       async ready() {
         probeBucket ??= await s3.createBucket();
