@@ -45,7 +45,7 @@ const job = z.strictObject({
     .optional()
     .describe("The account to run as, with its own cloud identity. Default: one made for this run."),
   runAsUser: id.describe("Default: 65532, or 0 for a volume target, whose files may belong to anyone."),
-  runAsGroup: id.describe("Default: the same number as the user."),
+  runAsGroup: id.describe("Default: runAsUser if that is set, else 65532."),
 });
 export type JobSpec = z.output<typeof job>;
 

@@ -43,6 +43,15 @@ export const runStatus = {
   step: z.string().optional().describe("What a running run is doing now."),
   progress: progress.optional().describe("How far the current step has come."),
   jobName: z.string().optional().describe("The Job that carries the run out, or did so last."),
+  jobFailures: z
+    .array(
+      z.object({
+        reason: z.string().describe("Why, as one stable word."),
+        message: z.string().describe("Which Job, and what became of it."),
+      }),
+    )
+    .optional()
+    .describe("The Jobs of this run that died or never started."),
   startTime: time.optional().describe("When the run began to work."),
   completionTime: time.optional().describe("When the run reached its final phase."),
   size: z.string().optional().describe("The size of the database's archive, for people."),

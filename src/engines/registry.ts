@@ -7,7 +7,9 @@ const loaders: { [Name in EngineName]?: () => Promise<Engine<Name>> } = {
   arangodb: async () => (await import("./arangodb/engine.ts")).arangodbEngine,
   command: async () => (await import("./command/engine.ts")).commandEngine,
   graphdb: async () => (await import("./graphdb/engine.ts")).graphdbEngine,
+  infinispan: async () => (await import("./infinispan/engine.ts")).infinispanEngine,
   tigergraph: async () => (await import("./tigergraph/engine.ts")).tigerGraphEngine,
+  volume: async () => (await import("./volume/engine.ts")).volumeEngine,
 };
 
 export async function loadEngine(name: string): Promise<Engine> {
