@@ -27,6 +27,8 @@ export interface Surroundings {
   log: Logger;
   /** True only under `lifeboat run`, where a command may execute on the user's own machine. */
   isLocal: boolean;
+  /** The folder in which such a command starts. Default: this process's own. */
+  localFolder?: string | undefined;
   /** Where each PersistentVolumeClaim is mounted in this process. */
   claimMounts: Record<string, string>;
   /** The other pods that mount a claim. Only in a Job that may write to one. */

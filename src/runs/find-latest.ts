@@ -31,7 +31,8 @@ export async function findLatest(
   return best;
 }
 
-function readId(id: string): { tag?: string | undefined; secondMs?: number } {
+/** The tag and the time that an id carries, if Lifeboat made it. */
+export function readId(id: string): { tag?: string | undefined; secondMs?: number } {
   const [, tag, stamp] = /^(.+)-(\d{14})-[0-9a-f]{6}$/.exec(id) ?? [];
   const secondMs = Date.parse(stamp?.replace(/(....)(..)(..)(..)(..)(..)/, "$1-$2-$3T$4:$5:$6Z") ?? "");
   return Number.isNaN(secondMs) ? {} : { tag, secondMs };

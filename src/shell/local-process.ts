@@ -3,9 +3,9 @@ import { Failure } from "../base/failure.ts";
 import { OutputQueue } from "../base/output-queue.ts";
 import type { Process } from "../base/process.ts";
 
-export async function startLocalProcess([program = "", ...args]: readonly string[]): Promise<Process> {
+export async function startLocalProcess([program = "", ...args]: readonly string[], cwd?: string): Promise<Process> {
   // In a group of its own, Ctrl-C reaches only Lifeboat, which knows whether the command may be stopped.
-  const child = spawn(program, args, { detached: true });
+  const child = spawn(program, args, { cwd, detached: true });
   const streams = [child.stdout, child.stderr];
   const output = new OutputQueue({
     pause: () => {

@@ -2,6 +2,7 @@ import * as z from "zod";
 import type { Environment } from "../api/environment.ts";
 import { Failure, hasReason } from "../base/failure.ts";
 import type { Pod, PodQuery, Pods } from "../base/pods.ts";
+import type { Process } from "../base/process.ts";
 import type { Secrets } from "../base/secrets.ts";
 import { startLocalProcess } from "./local-process.ts";
 import { Shell } from "./shell.ts";
@@ -11,6 +12,7 @@ export interface Reach {
   pods: Pods;
   secrets: Secrets;
   isLocal: boolean;
+  localFolder?: string | undefined;
 }
 
 /** For reading a Pod back from notes. */
@@ -40,7 +42,8 @@ export function shellIn(pod: Pod | undefined, reach: Reach): Shell {
     return new Shell({ description: `in pod ${pod.name}`, isRemote: true, start, redact });
   }
   assertMayRunLocally(reach);
-  return new Shell({ description: "on this machine", isRemote: false, start: startLocalProcess, redact });
+  const start = (argv: readonly string[]): Promise<Process> => startLocalProcess(argv, reach.localFolder);
+  return new Shell({ description: "on this machine", isRemote: false, start, redact });
 }
 
 /** For work on the processes of a pod: if the pod is gone or replaced, so are they. */
