@@ -1,6 +1,8 @@
 /** What the walk asks for next: so many bytes to see, or, if negative, to pass over. */
 type Walk<Result = void> = Generator<number, Result, Buffer>;
 
+/** Asks to pass over chunks of data, and to see the number that ends them. */
+const CHUNKS = Number.POSITIVE_INFINITY;
 const INT_BYTES = 4;
 const MAX_DESCRIPTION_BYTES = 64;
 const [DATA_BLOCK, LARGE_OBJECTS_BLOCK] = [1, 3];
@@ -17,13 +19,14 @@ export function isCustomArchive(head: Buffer): boolean {
 
 /**
  * The format has no end mark, so this follows its framing: it is whole when every table that its contents list has
- * a complete block. It is synchronous because an uncompressed dump frames every row.
+ * a complete block.
  */
 export class CustomArchiveCheck {
   readonly #awaited = new Set<number>();
   readonly #walk = this.#archive();
   #wanted = this.#walk.next().value as number;
   #partial: Buffer = NOTHING;
+  #bytesToSkip = 0;
   #isBetweenBlocks = false;
   #isMalformed = false;
 
@@ -33,17 +36,18 @@ export class CustomArchiveCheck {
 
   update(chunk: Buffer): void {
     const bytes = this.#partial.length > 0 ? Buffer.concat([this.#partial, chunk]) : chunk;
-    this.#partial = NOTHING;
-    for (let position = 0; !this.#isMalformed; ) {
-      const end = position + Math.abs(this.#wanted);
-      if (end > bytes.length) {
-        if (this.#wanted < 0) this.#wanted = bytes.length - end;
-        else this.#partial = bytes.subarray(position);
-        return;
-      }
-      this.#advance(this.#wanted < 0 ? NOTHING : bytes.subarray(position, end));
+    let position = this.#bytesToSkip;
+    while (!this.#isMalformed) {
+      const wanted = this.#wanted;
+      if (wanted === CHUNKS) position = endOfChunks(bytes, position);
+      const end = position + (wanted === CHUNKS ? 1 + INT_BYTES : Math.abs(wanted));
+      if (end > bytes.length && wanted < 0) [position, this.#wanted] = [end, 0];
+      if (end > bytes.length) break;
+      this.#advance(bytes.subarray(position, end));
       position = end;
     }
+    this.#bytesToSkip = Math.max(0, position - bytes.length);
+    this.#partial = this.#isMalformed ? NOTHING : bytes.subarray(position);
   }
 
   #advance(bytes: Buffer): void {
@@ -101,8 +105,16 @@ function* skipTexts(count: number): Walk {
 }
 
 function* skipChunks(): Walk {
-  for (let length = yield* int(); length !== 0; length = yield* int()) {
-    if (length < 0) throw new Malformed();
-    yield -length;
+  if ((yield CHUNKS)[0] !== 0) throw new Malformed();
+}
+
+/** A plain loop, because an uncompressed dump has a chunk for every row. The result may lie beyond the bytes. */
+function endOfChunks(bytes: Buffer, start: number): number {
+  let position = start;
+  while (position + INT_BYTES < bytes.length && bytes[position] === 0) {
+    const length = bytes.readUInt32LE(position + 1);
+    if (length === 0) break;
+    position += 1 + INT_BYTES + length;
   }
+  return position;
 }
