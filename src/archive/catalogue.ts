@@ -1,6 +1,7 @@
 import { Failure, hasReason, toFailure } from "../base/failure.ts";
+import { mapInOrder } from "../base/in-order.ts";
 import { printable } from "../base/text.ts";
-import { mapInOrder, PARALLEL_REQUESTS } from "../storage/parallel.ts";
+import { PARALLEL_REQUESTS } from "../storage/parallel.ts";
 import { readIfPresent } from "../storage/small-object.ts";
 import type { Store, StoredObject } from "../storage/store.ts";
 import { backupFolder, HOLD_NAME, isBackupKey, isDataName, MANIFEST_NAME, REMOVAL_NAME } from "./layout.ts";

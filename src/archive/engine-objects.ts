@@ -1,6 +1,6 @@
 import { drain } from "../base/bytes.ts";
 import { Failure } from "../base/failure.ts";
-import { mapInOrder } from "../storage/parallel.ts";
+import { mapInOrder } from "../base/in-order.ts";
 import type { Store } from "../storage/store.ts";
 import { Fingerprinter } from "./fingerprint.ts";
 import { engineRepositoryFolder } from "./layout.ts";

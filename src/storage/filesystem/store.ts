@@ -3,9 +3,10 @@ import { type FileHandle, lstat, open, opendir, readdir } from "node:fs/promises
 import { dirname, join } from "node:path";
 import type { ByteStream } from "../../base/bytes.ts";
 import { Failure } from "../../base/failure.ts";
+import { mapInOrder } from "../../base/in-order.ts";
 import { KiB } from "../../base/size.ts";
 import type { Pacer } from "../pacer.ts";
-import { mapInOrder, PARALLEL_REQUESTS } from "../parallel.ts";
+import { PARALLEL_REQUESTS } from "../parallel.ts";
 import { holds } from "../small-object.ts";
 import type { BucketAccess, Store, StoredObject, Upload } from "../store.ts";
 import { Draft, isDraft, removeFile, syncFolder } from "./draft.ts";
