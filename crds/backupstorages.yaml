@@ -28,6 +28,7 @@ spec:
         - name: Backups
           jsonPath: .status.catalog.backups
           type: integer
+          priority: 1
         - name: Ready
           jsonPath: .status.conditions[?(@.type=="Ready")].status
           type: string

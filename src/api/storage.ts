@@ -139,7 +139,7 @@ export const storageKind: Kind<typeof spec, typeof status> = {
   status,
   columns: [
     { name: "Location", jsonPath: ".status.location" },
-    { name: "Backups", jsonPath: ".status.catalog.backups", type: "integer" },
+    { name: "Backups", jsonPath: ".status.catalog.backups", type: "integer", wide: true },
     readyColumn("Ready", "status"),
     readyColumn("Reason", "reason"),
     readyColumn("Message", "message", true),

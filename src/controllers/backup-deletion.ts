@@ -1,16 +1,18 @@
-import type { Backup } from "../api/backup.ts";
+import { type Backup, isGoodBackup } from "../api/backup.ts";
 import { GROUP } from "../api/resource.ts";
-import { isFinished } from "../api/run.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { conditionOf, withCondition } from "../kube/conditions.ts";
 import { isNamespaceEnding } from "../kube/namespaces.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
 import { deleteBackupData } from "../runs/delete-backup.ts";
+import { isBeingRestored } from "./backup-use.ts";
+import { deleteInJob, isOnClaim } from "./jobs/deletion.ts";
 import type { Operator } from "./operator.ts";
 
 export const DELETE_DATA_FINALIZER = `${GROUP}/delete-data`;
 const HELD_RECHECK_MS = 10 * 60_000;
 const FAULT_RECHECK_MS = 15_000;
+const JOB_RECHECK_MS = 1000;
 
 /** Carries out `deletionPolicy: Delete`. While the data must stay, so does the object, with a Held condition. */
 export async function reconcileDeletion(operator: Operator, backup: Backup): Promise<number | undefined> {
@@ -23,9 +25,13 @@ export async function reconcileDeletion(operator: Operator, backup: Backup): Pro
   try {
     const mustDelete = spec.deletionPolicy === "Delete" && status?.phase === "Completed";
     if (mustDelete && !(await isNamespaceEnding(client, metadata.namespace))) {
-      assertNotBeingRestored(operator, backup);
+      assertNotNeeded(operator, backup);
       const deletion = { spec, status, fence, isSuperseded: isSuperseded(operator, backup) };
-      for (const gone of await deleteBackupData(site, deletion, shutdown)) {
+      const unreached = isOnClaim(operator, backup)
+        ? await deleteInJob(operator, backup, site)
+        : await deleteBackupData(site, deletion, shutdown);
+      if (!unreached) return JOB_RECHECK_MS;
+      for (const gone of unreached) {
         recordEvent(backup, {
           type: "Warning",
           reason: "ResourceMissing",
@@ -45,16 +51,27 @@ export async function reconcileDeletion(operator: Operator, backup: Backup): Pro
   return undefined;
 }
 
-function assertNotBeingRestored({ caches }: Operator, { metadata, status: own }: Backup): void {
-  const restore = caches.restores.values().find(({ metadata: { namespace }, spec: { from }, status }) => {
-    if (isFinished(status)) return false;
-    if (own?.backupId && (status?.backupId ?? from.backupId) === own.backupId) {
-      return (from.sourceNamespace ?? namespace) === metadata.namespace;
-    }
-    const isLocalCopy = own?.engineBackupId !== undefined && from.engineBackupId === own.engineBackupId;
-    return namespace === metadata.namespace && (from.backupRef?.name === metadata.name || isLocalCopy);
-  });
-  if (restore) throw new Failure("BackupHeld", "A Restore is using this backup, so it stays until that has ended.");
+function assertNotNeeded({ caches }: Operator, backup: Backup): void {
+  const { metadata, spec, status } = backup;
+  const held = (message: string): Failure => new Failure("BackupHeld", message);
+  if (spec.hold) throw held("This backup is on hold. To release it, set spec.hold to false.");
+  const { namespace, name } = metadata;
+  const target = spec.targetRef.name;
+  const names = { namespace, target, objects: [name], id: status?.backupId, engineBackupId: status?.engineBackupId };
+  if (isBeingRestored(caches, names)) throw held("A Restore is using this backup, so it stays until that has ended.");
+
+  // The storage shows which backup is the newest, but not that the newest ones were found damaged.
+  const newer = [...caches.backups.values()].filter(
+    (other) =>
+      other.metadata.namespace === namespace &&
+      other.spec.targetRef.name === target &&
+      other.status?.phase === "Completed" &&
+      other.status.purpose !== "Safety" &&
+      (other.status.startTime ?? "") > (status?.startTime ?? ""),
+  );
+  if (isGoodBackup(backup) && newer.length > 0 && !newer.some(isGoodBackup)) {
+    throw held(`The newer backups of "${target}" are lost or damaged, so this one stays until there is a good one.`);
+  }
 }
 
 function isSuperseded({ caches }: Operator, backup: Backup): boolean {
@@ -64,8 +81,8 @@ function isSuperseded({ caches }: Operator, backup: Backup): boolean {
       ({ metadata, spec, status }) =>
         metadata.namespace === backup.metadata.namespace &&
         spec.targetRef.name === backup.spec.targetRef.name &&
-        status?.phase === "Completed" &&
-        status.engineBackupId !== backup.status?.engineBackupId &&
-        (backup.spec.engineBackupId !== undefined || (status.startTime ?? "") > (backup.status?.startTime ?? "")),
+        isGoodBackup({ status }) &&
+        status?.engineBackupId !== backup.status?.engineBackupId &&
+        (backup.spec.engineBackupId !== undefined || (status?.startTime ?? "") > (backup.status?.startTime ?? "")),
     );
 }

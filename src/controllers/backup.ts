@@ -2,6 +2,7 @@ import { type BackupSpec, type BackupStatus, backupKind } from "../api/backup.ts
 import { parseSpec } from "../api/parse.ts";
 import type { Resource } from "../api/resource.ts";
 import { isFinished } from "../api/run.ts";
+import { CacheIndex } from "../kube/cache-index.ts";
 import { keyOf } from "../kube/watch-cache.ts";
 import { runBackup } from "../runs/backup.ts";
 import { DELETE_DATA_FINALIZER, reconcileDeletion } from "./backup-deletion.ts";
@@ -21,15 +22,17 @@ export function backupController(operator: Operator): RunController<BackupSpec, 
       owner: { apiVersion: backupKind.apiVersion, kind: backupKind.kind, name, uid },
     }),
     run: (backup, context) => runBackup(parseSpec(backupKind, backup), context),
+    isRecordOnly: ({ spec }) => spec.backupId !== undefined,
     finalizersOf: ({ spec }) => ({ [DELETE_DATA_FINALIZER]: spec.deletionPolicy === "Delete" }),
     afterwards: (backup) => reconcileDeletion(operator, backup),
   });
 
   // A run that ends may free a backup that was held for being the newest, or for being restored.
+  const ending = new CacheIndex(backups, ({ metadata }) => (metadata.deletionTimestamp ? ["all"] : []));
   type Run = Resource<unknown, FullRunStatus> | undefined;
   const releaseHeld = (_key: string, now: Run, before: Run): void => {
     if (!before || isFinished(before.status) || (now && !isFinished(now.status))) return;
-    for (const backup of backups.values()) if (backup.metadata.deletionTimestamp) controller.queue.add(keyOf(backup));
+    for (const backup of ending.get("all")) controller.queue.add(keyOf(backup));
   };
   backups.onChange(releaseHeld);
   restores.onChange(releaseHeld);

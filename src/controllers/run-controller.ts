@@ -1,4 +1,4 @@
-import { SCHEDULE_LABEL } from "../api/backup.ts";
+import { scheduleOf } from "../api/backup.ts";
 import { GROUP, type Resource } from "../api/resource.ts";
 import { isFinished } from "../api/run.ts";
 import { Failure, hasReason, messageOf } from "../base/failure.ts";
@@ -10,12 +10,15 @@ import { WorkQueue } from "../kube/queue.ts";
 import { ClusterRecord, type RecordPlace } from "../kube/record.ts";
 import { keyOf, type WatchCache } from "../kube/watch-cache.ts";
 import type { RunContext, RunEnd } from "../runs/context.ts";
+import { execute } from "./jobs/executor.ts";
+import { releaseJobs } from "./jobs/launch.ts";
+import type { Run } from "./jobs/order.ts";
 import type { Operator } from "./operator.ts";
 import type { Claimant } from "./run-slots.ts";
 import { type FullRunStatus, type RunSpec, RunStatusFeed } from "./run-status.ts";
 
 /** Keeps a deleted object until its run has stopped and tidied up. */
-const RUN_FINALIZER = `${GROUP}/run`;
+export const RUN_FINALIZER = `${GROUP}/run`;
 const RETRY_BACKOFF = { firstMs: 1000, maxMs: 5 * 60_000 };
 const TIDY_FOR_MS = 24 * 3_600_000;
 
@@ -26,6 +29,8 @@ export interface RunKind<Spec extends RunSpec, Status extends FullRunStatus> {
   isUrgent: boolean;
   recordOf(object: Resource<Spec, Status>): RecordPlace;
   run(object: Resource<Spec, Status>, context: RunContext<Status>): Promise<RunEnd<Status>>;
+  /** True for an object that only stands for a past run. Another controller gives it its status. */
+  isRecordOnly?(object: Resource<Spec, Status>): boolean;
   /** Further finalizers that the object should, or should not, have. */
   finalizersOf?(object: Resource<Spec, Status>): Record<string, boolean>;
   /** Reconciles an object whose run is over. */
@@ -53,7 +58,8 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
       signal: shutdown,
     });
     for (const object of kind.cache.values()) {
-      if (object.status?.phase === "Running") slots.reserve(this.#claimantOf(object));
+      const hasBegun = object.status?.phase === "Running" || (object.status?.jobName && !isFinished(object.status));
+      if (hasBegun) slots.reserve(this.#claimantOf(object));
     }
   }
 
@@ -89,6 +95,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     await this.#operator.fence();
     await this.#writer.finalizers(object, active || isFinished(object.status) ? this.#finalizersOf(object) : {});
     if (active) return undefined;
+    if (this.#kind.isRecordOnly?.(object) && !isFinished(object.status)) return this.#kind.afterwards?.(object);
 
     if (isFinished(object.status)) {
       await this.#writer.status(object, (status, { metadata }) => observing(status, metadata.generation));
@@ -136,6 +143,8 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     const end = await this.#execute(object, record, feed, cancel.signal).finally(() => feed.close());
     await feed.close(end?.report);
     slots.unreserve(this.#claimantOf(object));
+    const { jobName, phase } = end?.report.status ?? object.status ?? {};
+    if (jobName) await releaseJobs(client, object as Run, { keepJobs: phase !== "Completed" });
 
     const sinceEndMs = Date.now() - Date.parse(end?.report.status.completionTime ?? "");
     if (end?.hasLeftovers && !object.metadata.deletionTimestamp && sinceEndMs < TIDY_FOR_MS) return false;
@@ -161,7 +170,13 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
             `written. To go back, run "lifeboat restore --undo ${object.metadata.name}".`,
         );
       }
-      return await this.#kind.run(object, this.#contextOf(object, { record, checkpoint, feed, cancel }));
+      return (await execute(this.#operator, {
+        latest: () => this.#latest(object) as Run,
+        claimant: this.#claimantOf(object),
+        record: this.#kind.recordOf(object),
+        context: this.#contextOf(object, { record, checkpoint, feed, cancel }),
+        procedure: (context) => this.#kind.run(object, context),
+      })) as RunEnd<Status>;
     } catch (error) {
       // The run could not even begin, and never will: its spec or its record is unusable.
       if (!hasReason(error, "InvalidSpec", "Interrupted")) throw error;
@@ -182,13 +197,13 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     own: { record: ClusterRecord; checkpoint: unknown; feed: RunStatusFeed<Spec, Status>; cancel: AbortSignal },
   ): RunContext<Status> {
     const { slots, fence, shutdown, log } = this.#operator;
-    const { namespace, name, creationTimestamp, labels, annotations } = object.metadata;
+    const { namespace, name, creationTimestamp } = object.metadata;
     const claimant = this.#claimantOf(object);
     return {
       site: this.#operator.siteFor(namespace, log.child({ kind: this.#kind.kind, namespace, name })),
       name,
       createdAt: new Date(creationTimestamp),
-      schedule: annotations?.[SCHEDULE_LABEL] ?? labels?.[SCHEDULE_LABEL],
+      schedule: scheduleOf(object),
       checkpoints: {
         load: async () => own.checkpoint,
         save: (checkpoint) => fence().then(() => own.record.save(checkpoint)),
@@ -225,6 +240,11 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     const ours = [RUN_FINALIZER, ...Object.keys(this.#finalizersOf(object))];
     await this.#writer.finalizers(object, Object.fromEntries(ours.map((name) => [name, false])));
     return false;
+  }
+
+  #latest(object: Resource<Spec, Status>): Resource<Spec, Status> {
+    const cached = this.#kind.cache.get(keyOf(object));
+    return cached?.metadata.uid === object.metadata.uid ? cached : object;
   }
 
   #finalizersOf(object: Resource<Spec, Status>): Record<string, boolean> {

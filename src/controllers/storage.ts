@@ -1,14 +1,30 @@
-import { type StorageSpec, type StorageStatus, storageKind } from "../api/storage.ts";
+import { type BackupStorage, type StorageSpec, type StorageStatus, storageKind } from "../api/storage.ts";
+import { conditionOf } from "../kube/conditions.ts";
 import type { WorkQueue } from "../kube/queue.ts";
 import { openStorage } from "../runs/site.ts";
+import { probeClaim } from "./jobs/claims.ts";
+import { mountPathOf } from "./jobs/order.ts";
 import type { Operator } from "./operator.ts";
 import { startProbing } from "./probe-controller.ts";
+
+/** Whether the last probe, of the spec as it is now, succeeded. */
+export function isReachable({ metadata, status }: BackupStorage): boolean {
+  return status?.observedGeneration === metadata.generation && conditionOf(status, "Ready")?.status === "True";
+}
+
+export function becameUsable(now: BackupStorage | undefined, before: BackupStorage | undefined): boolean {
+  return now !== undefined && isReachable(now) && !(before?.metadata.uid === now.metadata.uid && isReachable(before));
+}
 
 export function startStorageController(operator: Operator): WorkQueue {
   return startProbing<StorageSpec, StorageStatus>(operator, {
     kind: storageKind.kind,
     cache: operator.caches.storages,
     async probe({ metadata, spec }, site, found, signal) {
+      if (spec.filesystem?.claimName) {
+        found.location = mountPathOf(spec.filesystem.claimName);
+        return probeClaim(operator.client, site.namespace, spec.filesystem.claimName);
+      }
       using repository = await openStorage(site, metadata.name, signal);
       found.location = repository.store.locate("");
       if (!spec.readOnly) repository.assertWritable();

@@ -43,6 +43,10 @@ export function withCondition<Status extends WithConditions>(status: Status, con
   return { ...status, conditions };
 }
 
+export function withoutCondition<Status extends WithConditions>(status: Status, type: string): Status {
+  return { ...status, conditions: status.conditions?.filter((condition) => condition.type !== type) };
+}
+
 /** Marks a generation as acted on, at the root and in each condition: a mismatch would hide Stalled. */
 export function observing<Status extends WithConditions>(status: Status, observedGeneration: number): Status {
   const conditions = status.conditions?.map((condition) => ({ ...condition, observedGeneration }));

@@ -3,6 +3,8 @@ import { type Clock, systemClock } from "../base/clock.ts";
 import { messageOf } from "../base/failure.ts";
 import { type Backoff, backoffMs } from "../base/waiting.ts";
 
+const SOON_MS = 500;
+
 /** Brings one object in line with its spec. May return the milliseconds after which to be called again. */
 export type Reconcile = (key: string) => Promise<number | undefined>;
 
@@ -22,6 +24,7 @@ export class WorkQueue {
   readonly #waiting = new Set<string>();
   readonly #working = new Set<string>();
   readonly #timers = new Map<string, Disposable>();
+  readonly #soon = new Set<string>();
   readonly #failures = new Map<string, number>();
 
   constructor(reconcile: Reconcile, options: QueueOptions) {
@@ -40,6 +43,16 @@ export class WorkQueue {
     this.#cancelTimer(key);
     this.#waiting.add(key);
     this.#dispatch();
+  }
+
+  /** For changes that come in floods: however often it is called, the key is added once, a moment later. */
+  addSoon(key: string): void {
+    if (this.#soon.has(key)) return;
+    this.#soon.add(key);
+    setTimeout(() => {
+      this.#soon.delete(key);
+      this.add(key);
+    }, SOON_MS).unref();
   }
 
   addAfter(key: string, delayMs: number): void {

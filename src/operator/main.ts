@@ -1,13 +1,14 @@
 import { randomBytes } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { hostname } from "node:os";
-import { type Logger, pino } from "pino";
+import type { Logger } from "pino";
 import { backupKind } from "../api/backup.ts";
 import { restoreKind } from "../api/restore.ts";
 import { scheduleKind } from "../api/schedule.ts";
 import { storageKind } from "../api/storage.ts";
 import { targetKind } from "../api/target.ts";
 import { AddressPolicy } from "../base/address-policy.ts";
+import { type Clock, systemClock } from "../base/clock.ts";
 import { Failure } from "../base/failure.ts";
 import { LIFEBOAT_VERSION } from "../base/release.ts";
 import { abortable, retry } from "../base/waiting.ts";
@@ -17,6 +18,7 @@ import type { JobSettings } from "../controllers/jobs/settings.ts";
 import type { Caches, Operator } from "../controllers/operator.ts";
 import { restoreController } from "../controllers/restore.ts";
 import { RunSlots } from "../controllers/run-slots.ts";
+import { startUpkeep } from "../controllers/start-upkeep.ts";
 import { startStorageController } from "../controllers/storage.ts";
 import { startTargetController } from "../controllers/target.ts";
 import { hasStatus, type KubeClient } from "../kube/client.ts";
@@ -25,6 +27,7 @@ import { Lease } from "../kube/lease.ts";
 import { WatchCache } from "../kube/watch-cache.ts";
 import { type Endpoint, serveEndpoints } from "./http-endpoints.ts";
 import { installationId } from "./installation.ts";
+import { newLogger } from "./logger.ts";
 
 export interface OperatorSettings {
   /** Empty means the whole cluster. */
@@ -76,7 +79,8 @@ export async function runOperator(
     caches,
     log,
     shutdown,
-    slots: new RunSlots(settings.maxRuns),
+    slots: new RunSlots(settings.maxRuns, settings.maxJobs),
+    jobs: { ...settings.jobs, installation, policy, logLevel: settings.logLevel },
     recordEvent: eventRecorder(client, log),
     siteFor: (namespace, ownLog = log) => clusterSite(client, { namespace, installation, policy, log: ownLog }),
     fence: () => lease.confirm(),
@@ -97,15 +101,16 @@ export async function runOperator(
   }
 }
 
-function startControllers(operator: Operator): { stopped(): Promise<void> }[] {
+export function startControllers(operator: Operator, clock: Clock = systemClock): { stopped(): Promise<void> }[] {
   const runControllers = [restoreController(operator), backupController(operator)];
   for (const controller of runControllers) controller.start();
   startStorageController(operator);
   startTargetController(operator);
+  startUpkeep(operator, clock);
   return runControllers;
 }
 
-async function startCaches(
+export async function startCaches(
   client: KubeClient,
   settings: OperatorSettings,
   log: Logger,
@@ -141,12 +146,4 @@ function newLease(client: KubeClient, settings: OperatorSettings, log: Logger): 
       process.exit(1);
     },
   });
-}
-
-export function newLogger(level: string): Logger {
-  const formatters = { level: (label: string) => ({ level: label }) };
-  return pino(
-    { level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters },
-    pino.destination({ sync: true }),
-  );
 }

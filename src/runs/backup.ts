@@ -1,11 +1,12 @@
 import * as z from "zod";
 import { type BackupSpec, type BackupStatus, backupKind } from "../api/backup.ts";
 import type { Manifest } from "../archive/manifest.ts";
-import { Failure } from "../base/failure.ts";
+import { Failure, messageOf } from "../base/failure.ts";
 import { formatSize } from "../base/size.ts";
 import { checkpointFields, Journal, reportSchema } from "./checkpoint.ts";
 import type { Report, RunContext, RunEnd } from "./context.ts";
 import { finish, tidyForShutdown } from "./finish.ts";
+import { setHolds } from "./hold-backup.ts";
 import { Session } from "./session.ts";
 import { type BackupOrder, checkOrder, type TakenBackup, takeBackup } from "./take-backup.ts";
 
@@ -39,7 +40,9 @@ async function backUp(session: BackupSession, spec: BackupSpec): Promise<Report<
     else await session.admit(() => checkOrder(session, order));
     await reporter.running("Starting");
     journal.state.startTime = reporter.status.startTime;
-    return completed(session, await takeBackup(session, order));
+    const taken = await takeBackup(session, order);
+    if (spec.hold && taken.location) await hold(session, taken, order);
+    return completed(session, taken);
   } catch (error) {
     const { reason, message } = session.failureOf(error);
     reporter.set({ attempts: journal.state.attempts });
@@ -47,7 +50,18 @@ async function backUp(session: BackupSession, spec: BackupSpec): Promise<Report<
   }
 }
 
+async function hold({ site, context, reporter }: BackupSession, taken: TakenBackup, order: BackupOrder): Promise<void> {
+  const failed = taken.copies.filter(({ phase }) => phase === "Failed").map(({ storage }) => storage);
+  const storages = order.storages.filter((name) => !failed.includes(name));
+  await setHolds(site, { key: taken.manifest, storages, isHeld: true }, context.shutdown).catch((error) =>
+    reporter.warn(`The hold could not be placed: ${messageOf(error)}`),
+  );
+}
+
 function orderOf(spec: BackupSpec, schedule: string | undefined): BackupOrder {
+  if (spec.backupId !== undefined) {
+    throw new Failure("InvalidSpec", "A Backup with spec.backupId stands for a stored backup, and is never run.");
+  }
   const copies = spec.copyTo ?? [];
   if (!spec.storageRef && copies.length > 0) {
     throw new Failure("InvalidSpec", "copyTo needs a storageRef. Name the first storage there.");

@@ -1,4 +1,5 @@
 import type { BackupSpec, BackupStatus } from "../api/backup.ts";
+import type { Repository } from "../archive/repository.ts";
 import { Failure, hasReason } from "../base/failure.ts";
 import { findLatest } from "./find-latest.ts";
 import { connectTarget, openStorage, type Site } from "./site.ts";
@@ -28,14 +29,24 @@ export async function deleteBackupData(site: Site, deletion: Deletion, signal: A
   if (spec.storageRef && status.backupId) {
     const key = { namespace: site.namespace, target, id: status.backupId };
     const copies = (status.copies ?? []).filter(({ phase }) => phase === "Completed").map(({ storage }) => storage);
+    using open = new DisposableStack();
+    const repositories: Repository[] = [];
+    // Every storage is asked first, so that a backup which must stay in one stays in all.
     for (const storage of [spec.storageRef.name, ...copies]) {
-      const remove = async (): Promise<void> => {
-        using repository = await openStorage(site, storage, signal);
+      const check = async (): Promise<void> => {
+        const repository = open.use(await openStorage(site, storage, signal));
         if ((await findLatest(repository, key, signal))?.id === key.id) throw newest(target, `storage "${storage}"`);
-        await fence();
-        await repository.remove(key, signal);
+        if ((await repository.list(key, signal)).backups.some(({ id, isHeld }) => isHeld && id === key.id)) {
+          throw new Failure("BackupHeld", `${repository.locate(key)} is kept by a hold. Release the hold first.`);
+        }
+        repositories.push(repository);
       };
-      await unlessGone(`BackupStorage "${storage}"`, remove());
+      await unlessGone(`BackupStorage "${storage}"`, check());
+    }
+    // A locked copy then stops the removal before the first storage is touched.
+    for (const repository of repositories.toReversed()) {
+      await fence();
+      await repository.remove(key, signal);
     }
   } else if (!deletion.isSuperseded) throw newest(target, "the database's disk");
 

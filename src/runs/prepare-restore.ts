@@ -34,19 +34,28 @@ export async function prepareRestore(session: Session, choice: Choice, wish: Wis
     return { prepared: await database.prepareRestore(requestFor(engine, choice, wish)) };
   }
 
-  let first: Failure | undefined;
+  const failures: Failure[] = [];
   for (const storage of choice.storages) {
     try {
       const plan = await prepareStored(session, storage, choice.key, wish);
+      const [first] = failures;
       if (first)
         session.reporter.warn(`Used the copy in "${storage}", as "${choice.storages[0]}" failed: ${first.message}`);
       return plan;
     } catch (error) {
       if (wish.signal.aborted || !isStorageFault(error)) throw error;
-      first ??= toFailure(error);
+      failures.push(toFailure(error));
     }
   }
-  throw first;
+  throw failureOfAll(choice.storages, failures);
+}
+
+/** Says what is wrong with each place. While one of them may come back, the restore is worth trying again. */
+function failureOfAll(storages: string[], failures: Failure[]): Failure | undefined {
+  const leading = failures.find(({ isTemporary }) => isTemporary) ?? failures[0];
+  if (!leading || failures.length === 1) return leading;
+  const causes = failures.map(({ message }, index) => `In "${storages[index]}": ${message}`);
+  return new Failure(leading.reason, `No copy of the backup can be read. ${causes.join(" ")}`);
 }
 
 function isStorageFault(error: unknown): boolean {

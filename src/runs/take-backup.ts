@@ -54,10 +54,26 @@ export async function checkOrder(session: Session, order: BackupOrder): Promise<
     throw new Failure("Unsupported", `The ${engine} engine keeps no backups on the database's disk. ${next}`);
   }
   for (const name of order.storages) (await session.storage(name, signal)).assertWritable();
+  if (order.storages.length > 1) await assertDistinctPlaces(session, order.storages);
   const [main] = order.storages;
   if (main) await (await session.storage(main, signal)).store.probe(signal);
   await database.probe(signal);
   await checkHooks(session, "backup");
+}
+
+/** Two writers of one object would leave bytes that match only one of the manifests. */
+async function assertDistinctPlaces(session: Session, storages: string[]): Promise<void> {
+  const places = new Map<string, string>();
+  for (const name of storages) {
+    const { s3 } = await session.site.resources.storage(name);
+    const location = (await session.storage(name, session.signal)).store.locate("");
+    const place = `${URL.parse(s3?.endpoint ?? "")?.host} ${location}`;
+    const twin = places.get(place);
+    if (twin) {
+      throw new Failure("InvalidSpec", `Storages "${twin}" and "${name}" are both ${location}. Copy to another place.`);
+    }
+    places.set(place, name);
+  }
 }
 
 /**

@@ -1,0 +1,140 @@
+import { createHash } from "node:crypto";
+import { type Backup, backupKind, PURPOSE_LABEL, SCHEDULE_LABEL } from "../../api/backup.ts";
+import { objectName } from "../../api/fields.ts";
+import { isFinished } from "../../api/run.ts";
+import type { Manifest } from "../../archive/manifest.ts";
+import { Failure, toFailure } from "../../base/failure.ts";
+import { printable } from "../../base/text.ts";
+import { hasStatus, pathOf } from "../../kube/client.ts";
+import { type Health, withHealth } from "../../kube/conditions.ts";
+import type { WorkQueue } from "../../kube/queue.ts";
+import { keyOf } from "../../kube/watch-cache.ts";
+import { statusOfStored } from "../../runs/backup.ts";
+import { openStorage } from "../../runs/site.ts";
+import { withHold } from "../backup-findings.ts";
+import { marksOf } from "../schedule/children.ts";
+import { hasNewSpec, problemOf, storedName, type Upkeep } from "../upkeep.ts";
+
+const FAULT_RECHECK_MS = 30_000;
+const MAX_WARNINGS = 20;
+
+export interface Found {
+  manifest: Manifest;
+  location: string;
+  isHeld: boolean;
+}
+
+/** Backup objects with `spec.backupId`. They stand for a stored backup, and get their status from its manifest. */
+export class CatalogEntries {
+  readonly queue: WorkQueue;
+  readonly #upkeep: Upkeep;
+  /** Entries that `create` is about to fill in, from a manifest that it has read already. */
+  readonly #creating = new Set<string>();
+
+  constructor(upkeep: Upkeep) {
+    this.#upkeep = upkeep;
+    this.queue = upkeep.newQueue("CatalogEntry", 4, (key) => this.#reconcile(key));
+    const { backups } = upkeep.caches;
+    backups.onChange((key, now, before) => {
+      const isNews = hasNewSpec(now, before) || isFinished(before?.status);
+      if (now && isBlank(now) && isNews && !this.#creating.has(key)) this.queue.add(key);
+    });
+    for (const backup of backups.values()) if (isBlank(backup)) this.queue.add(keyOf(backup));
+  }
+
+  /** False when the name was taken meanwhile, as by the sync of a storage that holds a copy. */
+  async create(storage: string, installation: string, found: Found): Promise<boolean> {
+    const { client, fence } = this.#upkeep;
+    const { namespace, target, id, tag, origin, purpose } = found.manifest;
+    const name = this.#nameFor(found.manifest);
+    const key = `${namespace}/${name}`;
+    if (this.#creating.has(key)) return false;
+    // Another installation's backups must not pass for the successes of a schedule here that has the same name.
+    const schedule = origin.installation === installation ? objectName.safeParse(origin.schedule).data : undefined;
+    const marks =
+      purpose === "safety" ? { labels: { [PURPOSE_LABEL]: purpose } } : schedule && marksOf(SCHEDULE_LABEL, schedule);
+    const body = {
+      apiVersion: backupKind.apiVersion,
+      kind: backupKind.kind,
+      metadata: { name, ...marks },
+      spec: { targetRef: { name: target }, storageRef: { name: storage }, backupId: id, tag },
+    };
+
+    this.#creating.add(key);
+    try {
+      await fence();
+      await this.#fill(await client.request<Backup>("POST", pathOf(backupKind, namespace), { body }), found);
+      return true;
+    } catch (error) {
+      this.queue.addSoon(key);
+      if (hasStatus(error, 409)) return false;
+      throw error;
+    } finally {
+      this.#creating.delete(key);
+    }
+  }
+
+  /** The backup's id where that is a free and valid name. */
+  #nameFor(manifest: Manifest): string {
+    const { namespace, id } = manifest;
+    const plain = id
+      .toLowerCase()
+      .replace(/[^a-z0-9]+/g, "-")
+      .replace(/-$/, "");
+    if (!this.#upkeep.caches.backups.get(`${namespace}/${plain}`)) return plain;
+    return `${plain}-${createHash("sha256").update(storedName(manifest)).digest("hex").slice(0, 6)}`;
+  }
+
+  async #reconcile(key: string): Promise<number | undefined> {
+    const { caches, writers, shutdown, fence } = this.#upkeep;
+    const entry = caches.backups.get(key);
+    const { backupId: id, storageRef } = entry?.spec ?? {};
+    if (!entry || !id || !storageRef || !isBlank(entry)) return undefined;
+    const stored = { namespace: entry.metadata.namespace, target: entry.spec.targetRef.name, id };
+    const site = this.#upkeep.siteFor(stored.namespace);
+    await fence();
+    try {
+      using repository = await openStorage(site, storageRef.name, shutdown);
+      const [manifest, location] = [await repository.readManifest(stored, shutdown), repository.locate(stored)];
+      if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${location}. Check spec.backupId.`);
+      await this.#fill(entry, { manifest, location, isHeld: false });
+      return undefined;
+    } catch (error) {
+      shutdown.throwIfAborted();
+      const health: Health = {
+        state: toFailure(error).isTemporary ? "retrying" : "stalled",
+        ...problemOf(error, site),
+      };
+      await writers.backups.status(entry, (status, { metadata }) =>
+        isFinished(status) ? status : withHealth(status, health, metadata.generation),
+      );
+      return FAULT_RECHECK_MS;
+    }
+  }
+
+  async #fill(entry: Backup, { manifest, location, isHeld }: Found): Promise<void> {
+    const { purpose, origin, startTime, completionTime, warnings } = manifest;
+    const what = purpose === "safety" ? `The safety backup of Restore "${printable(origin.run, 253)}"` : "A backup";
+    const message =
+      `${what}, found at ${location} To delete its data with this object, set deletionPolicy: Delete; ` +
+      "otherwise the object comes back.";
+    await this.#upkeep.writers.backups.status(entry, (before, current) => {
+      if (isFinished(before)) return before;
+      const status: Backup["status"] = {
+        ...statusOfStored(manifest, location),
+        phase: "Completed",
+        purpose: purpose === "safety" ? "Safety" : "Ordinary",
+        installation: printable(origin.installation, 253),
+        startTime,
+        completionTime,
+        warnings: warnings.length > 0 ? warnings.slice(0, MAX_WARNINGS).map((text) => printable(text)) : undefined,
+      };
+      const health: Health = { state: "ready", reason: "Cataloged", message };
+      return withHold(withHealth(status, health, current.metadata.generation), isHeld, current);
+    });
+  }
+}
+
+function isBlank({ spec, status }: Backup): boolean {
+  return spec.backupId !== undefined && !isFinished(status);
+}

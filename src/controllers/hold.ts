@@ -1,0 +1,50 @@
+import { BACKUP_CONDITIONS, type Backup } from "../api/backup.ts";
+import { conditionOf, withCondition } from "../kube/conditions.ts";
+import type { WorkQueue } from "../kube/queue.ts";
+import { keyOf } from "../kube/watch-cache.ts";
+import { setHolds } from "../runs/hold-backup.ts";
+import { withHold } from "./backup-findings.ts";
+import { problemOf, storagesOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
+
+const FAULT_RECHECK_MS = 60_000;
+
+/** Carries `spec.hold` into the storages, where it outlives the object and binds every other cluster too. */
+export function startHoldController(upkeep: Upkeep): WorkQueue {
+  const { caches, writers, shutdown } = upkeep;
+
+  const queue = upkeep.newQueue("Hold", 4, async (key) => {
+    const backup = caches.backups.get(key);
+    if (!backup || !isOutOfLine(backup)) return undefined;
+    const isHeld = backup.spec.hold === true;
+    const site = upkeep.siteFor(backup.metadata.namespace);
+    const stored = storedKeyOf(backup);
+    await upkeep.fence();
+    try {
+      if (stored) await setHolds(site, { key: stored, storages: storagesOf(backup), isHeld }, shutdown);
+    } catch (error) {
+      shutdown.throwIfAborted();
+      const { reason, message: cause } = problemOf(error, site);
+      const message = `The hold could not be ${isHeld ? "placed" : "released"} in the storage: ${cause}`;
+      const condition = { type: BACKUP_CONDITIONS.held, status: "Unknown", reason, message } as const;
+      if (backup.metadata.deletionTimestamp || conditionOf(backup.status, condition.type)?.reason === reason) {
+        return FAULT_RECHECK_MS;
+      }
+      await writers.backups.status(backup, (status) => withCondition(status, condition));
+      upkeep.recordEvent(backup, { type: "Warning", reason, message });
+      return FAULT_RECHECK_MS;
+    }
+    await writers.backups.status(backup, (status, current) => withHold(status, isHeld, current));
+    return undefined;
+  });
+
+  caches.backups.onChange((key, now) => {
+    if (now && isOutOfLine(now)) queue.add(key);
+  });
+  for (const backup of caches.backups.values()) if (isOutOfLine(backup)) queue.add(keyOf(backup));
+  return queue;
+}
+
+function isOutOfLine({ spec, status }: Backup): boolean {
+  if (status?.phase !== "Completed" || spec.hold === undefined) return false;
+  return spec.hold !== Boolean(status.onHold) || conditionOf(status, BACKUP_CONDITIONS.held)?.status === "Unknown";
+}
