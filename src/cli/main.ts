@@ -1,21 +1,12 @@
-import { Command } from "commander";
-import { toFailure } from "../base/failure.ts";
-import { LIFEBOAT_VERSION } from "../base/release.ts";
-import { addInstallCommand } from "./commands/install.ts";
-import { addOperatorCommand } from "./commands/operator.ts";
 import { dieWithLauncher } from "./launcher-link.ts";
+import { runCommandLine } from "./program.ts";
 
 dieWithLauncher();
 
-const program = new Command("lifeboat")
-  .description("Backs databases up to S3 and restores them.")
-  .version(LIFEBOAT_VERSION);
-addOperatorCommand(program);
-addInstallCommand(program);
+const outputs = [process.stdout, process.stderr];
+// A reader that goes away, such as `head` or a closed terminal, must not end a run.
+for (const output of outputs) output.on("error", () => {});
 
-try {
-  await program.parseAsync();
-} catch (error) {
-  console.error(`error: ${toFailure(error).message}`);
-  process.exit(1);
-}
+const exitCode = await runCommandLine(process.argv.slice(2), process);
+await Promise.all(outputs.map((output) => new Promise((flushed) => output.write("", flushed))));
+process.exit(exitCode);

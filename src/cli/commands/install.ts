@@ -1,16 +1,22 @@
 import type { Command } from "commander";
+import { EXIT } from "../exit-codes.ts";
+import { type ClusterFlags, withExamples } from "../flags.ts";
+import type { Terminal } from "../terminal.ts";
 
-export function addInstallCommand(program: Command): void {
-  program
+export function addInstallCommand(program: Command, terminal: Terminal): void {
+  const command = program
     .command("install")
     .description("create or upgrade Lifeboat's CRDs in the cluster")
     .option("--kubeconfig <file>", "the kubeconfig to use")
     .option("--context <name>", "the kubeconfig's context to use")
-    .addHelpText("after", "\nExamples:\n  lifeboat install\n  lifeboat install --context staging")
-    .action(async (flags: { kubeconfig?: string; context?: string }) => {
-      const { KubeClient } = await import("../../kube/client.ts");
-      const { installCrds } = await import("../../kube/install-crds.ts");
-      using client = new KubeClient(flags);
-      for await (const name of installCrds(client, new AbortController().signal)) console.log(`${name} applied`);
-    });
+    .action((flags: ClusterFlags) =>
+      terminal.perform(async () => {
+        const { KubeClient } = await import("../../kube/client.ts");
+        const { installCrds } = await import("../../kube/install-crds.ts");
+        using client = new KubeClient(flags);
+        for await (const name of installCrds(client, terminal.signal)) terminal.print([`${name} applied`]);
+        return EXIT.ok;
+      }),
+    );
+  withExamples(command, "lifeboat install", "lifeboat install --context staging");
 }

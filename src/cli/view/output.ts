@@ -1,0 +1,24 @@
+import type { Terminal } from "../terminal.ts";
+
+export type Format = "wide" | "json" | "yaml" | "name";
+
+export interface Result {
+  /** For `-o json` and `-o yaml`. */
+  data: unknown;
+  /** For `-o name`. */
+  names: string[];
+  forPeople(isWide: boolean): string[];
+}
+
+export async function printResult(terminal: Terminal, format: Format | undefined, result: Result): Promise<void> {
+  if (format === "name") return terminal.print(result.names);
+  if (format === undefined || format === "wide") return terminal.print(result.forPeople(format === "wide"));
+  // JSON leaves DEL, the C1 controls and direction overrides as they are, and terminals act on them.
+  const json = JSON.stringify(result.data, null, 2).replace(
+    /[\u007f-\u009f\u202a-\u202e\u2066-\u2069]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+  if (format === "json") return terminal.print([json]);
+  const { dump } = await import("js-yaml");
+  terminal.print([dump(JSON.parse(json), { lineWidth: -1 }).replace(/\n$/, "")]);
+}
