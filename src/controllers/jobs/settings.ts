@@ -1,3 +1,5 @@
+import type { Policy } from "../cluster-site.ts";
+
 /** What the installer says about runs that execute as Jobs. */
 export interface JobSettings {
   /** Without one, such runs are refused. */
@@ -5,4 +7,11 @@ export interface JobSettings {
   pullPolicy: string;
   pullSecrets: string[];
   startTimeoutMs: number;
+}
+
+/** With what a Job inherits from the operator. */
+export interface Jobs extends JobSettings {
+  installation: string;
+  policy: Policy;
+  logLevel: string;
 }

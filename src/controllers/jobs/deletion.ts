@@ -1,0 +1,63 @@
+import * as z from "zod";
+import type { Backup } from "../../api/backup.ts";
+import { Failure } from "../../base/failure.ts";
+import { failureReasons, type Reason } from "../../base/reasons.ts";
+import { pathOf } from "../../kube/client.ts";
+import type { Site } from "../../runs/site.ts";
+import type { Operator } from "../operator.ts";
+import { revokeAccess } from "./access.ts";
+import { ClusterJob } from "./cluster-job.ts";
+import type { JobView } from "./judge.ts";
+import { launch, planLaunch } from "./launch.ts";
+import { baseNameOf, JOB_SELECTOR, JOBS } from "./names.ts";
+import { needsOfDeletion, storagesOf } from "./needs.ts";
+
+/** Deleting a hundred Backups must not start a hundred pods. */
+const AT_ONCE_PER_NAMESPACE = 4;
+
+const answer = z.union([
+  z.object({ unreached: z.array(z.string()) }),
+  z.object({ reason: z.enum(Object.keys(failureReasons) as Reason[]), message: z.string() }),
+]);
+export type DeletionAnswer = z.output<typeof answer>;
+
+export function isOnClaim({ caches }: Operator, { metadata, spec }: Backup): boolean {
+  return storagesOf(spec).some(
+    (name) => caches.storages.get(`${metadata.namespace}/${name}`)?.spec.filesystem?.claimName,
+  );
+}
+
+/**
+ * `deleteBackupData` in a Job. Undefined until that has ended. A Job that could not delete stays for a while as its
+ * own answer, so asking again starts no new one.
+ */
+export async function deleteInJob(operator: Operator, backup: Backup, site: Site): Promise<string[] | undefined> {
+  const { client, jobs } = operator;
+  const job = new ClusterJob(client, site.namespace, `${baseNameOf(backup)}-delete`);
+  if (!(await job.get())) {
+    if ((await countDeleting(operator, site.namespace)) >= AT_ONCE_PER_NAMESPACE) return undefined;
+    const needs = await needsOfDeletion(backup, site.resources);
+    await launch(operator, backup, await planLaunch(operator, backup, { job, task: { is: "delete" }, needs }));
+    return undefined;
+  }
+
+  const state = await job.look();
+  if (state.is === "running" || (state.is === "starting" && !state.isHopeless && state.ageMs < jobs.startTimeoutMs)) {
+    return undefined;
+  }
+  if (state.is !== "ended") throw state.failure;
+  await revokeAccess(client, backup);
+  if (state.exit?.exitCode !== 0) throw state.failure;
+  const given = answer.parse(JSON.parse(state.exit.message ?? ""));
+  if ("reason" in given) throw new Failure(given.reason, given.message);
+  return given.unreached;
+}
+
+async function countDeleting({ client }: Operator, namespace: string): Promise<number> {
+  let count = 0;
+  const onJob = ({ metadata, status }: JobView & { metadata: { name: string } }): void => {
+    if (metadata.name.endsWith("-delete") && !status?.conditions?.length) count++;
+  };
+  await client.list(pathOf(JOBS, namespace), onJob, { labelSelector: JOB_SELECTOR });
+  return count;
+}

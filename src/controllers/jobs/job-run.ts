@@ -1,0 +1,265 @@
+import { isFinished } from "../../api/run.ts";
+import { parseDuration } from "../../base/duration.ts";
+import { Failure, hasReason, toFailure } from "../../base/failure.ts";
+import { backoffMs, deadline, sleep } from "../../base/waiting.ts";
+import { conditionOf } from "../../kube/conditions.ts";
+import { ClusterRecord, type RecordPlace } from "../../kube/record.ts";
+import type { RunContext, RunEnd } from "../../runs/context.ts";
+import type { Operator } from "../operator.ts";
+import type { Claimant } from "../run-slots.ts";
+import type { FullRunStatus } from "../run-status.ts";
+import { revokeAccess } from "./access.ts";
+import { ClusterJob } from "./cluster-job.ts";
+import { followJob, type JobOutcome, stoppedWhile } from "./follow.ts";
+import { launch, planLaunch } from "./launch.ts";
+import { readNotice, removeMailbox } from "./mailbox.ts";
+import { baseNameOf } from "./names.ts";
+import { needsOfRun } from "./needs.ts";
+import type { Run } from "./order.ts";
+import { cutOff, standingOf } from "./without-job.ts";
+
+/** The first, and three that follow one that died. */
+const MAX_JOBS = 4;
+/** When to try again what a finished run could not tidy, counted from its end. */
+const TIDY_AFTER_MS = [10_000, 120_000, 900_000, 3_600_000, 6 * 3_600_000];
+const WAIT_BACKOFF = { firstMs: 250, maxMs: 10_000 };
+/** Looking again costs a pod. */
+const GIVE_WAY_BACKOFF = { firstMs: 15_000, maxMs: 5 * 60_000 };
+
+type End = RunEnd<FullRunStatus>;
+type Outcome = JobOutcome | { is: "settled" } | { is: "waiting"; reason: string; message: string };
+
+export interface Assignment {
+  /** The run as it is now. */
+  latest(): Run;
+  claimant: Claimant;
+  record: RecordPlace;
+  context: RunContext<FullRunStatus>;
+  /** The backup or restore procedure. */
+  procedure(context: RunContext<FullRunStatus>): Promise<End>;
+}
+
+/**
+ * Sees one run through its Jobs, one at a time. All that it must remember is in the run's status, which only the
+ * operator writes: `jobName` before that Job is created, and `jobFailures` before the next.
+ */
+export class JobRun {
+  readonly #operator: Operator;
+  readonly #assignment: Assignment;
+  readonly #run: Run;
+  #status: FullRunStatus;
+  #waitingFor: string | undefined;
+
+  constructor(operator: Operator, assignment: Assignment) {
+    this.#operator = operator;
+    this.#assignment = assignment;
+    this.#run = assignment.latest();
+    this.#status = { ...this.#run.status };
+  }
+
+  async carryOut(): Promise<End> {
+    if (isFinished(this.#status)) return this.#tidy();
+    using lifetime = new DisposableStack();
+    const stop = this.#stopSignal(lifetime);
+    for (let [waits, givenWay] = [0, 0]; ; ) {
+      const failures = this.#status.jobFailures ?? [];
+      const job = this.#job(`${failures.length + 1}`);
+      const outcome = await this.#attempt(job, stop);
+      switch (outcome.is) {
+        case "ended":
+          return this.#withCause(outcome.end);
+        case "settled":
+          return this.#withoutJob(new Failure("Interrupted", "The run is over."));
+        case "waiting":
+          await this.#wait(outcome.reason, outcome.message);
+          await this.#rest(backoffMs(++waits, WAIT_BACKOFF), stop);
+          break;
+        case "gaveWay":
+          await this.#giveWay(job, outcome);
+          await this.#rest(backoffMs(++givenWay, GIVE_WAY_BACKOFF), stop);
+          break;
+        default: {
+          const { reason, message } = outcome.failure;
+          const isStopped = hasReason(outcome.failure, "Cancelled", "TimedOut") && outcome.is === "neverStarted";
+          if (!isStopped) this.#status.jobFailures = [...failures, { reason, message }];
+          const mustRecover = standingOf(await this.#loadRecord().then(([, saved]) => saved)) === "interrupted";
+          const isWorthAnother = outcome.is === "died" || (outcome.is === "neverStarted" && mustRecover);
+          if (!isWorthAnother || failures.length + 1 >= MAX_JOBS) return this.#withoutJob(outcome.failure);
+          await this.#wait(reason, `${message} Another Job takes over.`);
+        }
+      }
+    }
+  }
+
+  /** Holds the target while a Job has it. Starts the Job, unless an earlier operator has. */
+  async #attempt(job: ClusterJob, stop: AbortSignal): Promise<Outcome> {
+    const { client, slots, shutdown } = this.#operator;
+    const { claimant } = this.#assignment;
+    const isLaunched =
+      this.#status.jobName === job.name &&
+      Boolean((await job.get()) ?? (await readNotice(client, this.#run, job.name)));
+    const standing = standingOf((await this.#loadRecord())[1]);
+    if (standing === "settled" && !isLaunched) return { is: "settled" };
+    const isRecovery = standing === "interrupted";
+
+    using held = new DisposableStack();
+    try {
+      const signal = isLaunched || isRecovery ? shutdown : AbortSignal.any([stop, shutdown]);
+      held.use(await slots.acquire({ ...claimant, isJob: true }, signal, (words) => void this.#wait("Queued", words)));
+      if (!isLaunched) await this.#launch(job, isRecovery);
+    } catch (error) {
+      shutdown.throwIfAborted();
+      if (error === stop.reason) return { is: "neverStarted", failure: stoppedWhile(stop, this.#waitingFor) };
+      const failure = toFailure(error);
+      // The Job may have been created although we never heard so.
+      if (failure.reason === "ClusterUnreachable" || failure.reason === "InternalError") throw error;
+      const mayPass = failure.isTemporary && !(isRecovery && stop.aborted);
+      return mayPass
+        ? { is: "waiting", reason: failure.reason, message: failure.message }
+        : { is: "neverStarted", failure };
+    }
+
+    return await followJob(this.#operator, this.#run, job, {
+      stop,
+      isRecovery: isRecovery && (this.#status.jobFailures !== undefined || !isLaunched),
+      onReport: ({ status, reason, message }) => {
+        const { jobName, jobFailures } = this.#status;
+        this.#status = { ...status, jobName, jobFailures };
+        return this.#report(reason, message);
+      },
+      onWait: (reason, message) => this.#wait(reason, message),
+    });
+  }
+
+  async #launch(job: ClusterJob, isRecovery: boolean): Promise<void> {
+    const { slots, fence } = this.#operator;
+    const { claimant, context, latest } = this.#assignment;
+    if (await job.get()) throw new Failure("TargetBusy", `Waiting for the earlier Job "${job.name}" to go.`);
+    const [record, saved] = await this.#loadRecord();
+    if (saved === undefined && this.#status.targetState === "PartlyWritten") {
+      throw new Error(`ConfigMap "${record.name}" was deleted while the restore was writing.`);
+    }
+    const task = {
+      is: "run",
+      record: { ...this.#assignment.record, name: record.name },
+      mailbox: baseNameOf(this.#run),
+    } as const;
+    const needs = await needsOfRun(this.#run, context.site.resources, isRecovery);
+    const planned = await planLaunch(this.#operator, latest(), { job, task, needs });
+
+    await fence();
+    // A Job may change its record, but RBAC cannot let it create just that one.
+    if (saved === undefined) await record.save({});
+    if (!isFinished(this.#status)) slots.reserve(claimant);
+    this.#status.jobName = job.name;
+    await this.#report("Queued", `Starting Job "${job.name}".`);
+    await launch(this.#operator, latest(), planned);
+  }
+
+  /** Back to before the launch, so that the next one sees the resources as they are by then. */
+  async #giveWay(job: ClusterJob, { reason, message }: { reason: string; message: string }): Promise<void> {
+    const { client, slots, fence } = this.#operator;
+    await fence();
+    this.#status.jobName = undefined;
+    await job.remove();
+    await removeMailbox(client, this.#run);
+    await revokeAccess(client, this.#run);
+    await this.#wait(reason, message);
+    slots.unreserve(this.#assignment.claimant);
+  }
+
+  /** One more Job for what a finished run left behind, if it is time for one. */
+  async #tidy(): Promise<End> {
+    const last = Number(/-t(\d)$/.exec(this.#status.jobName ?? "")?.[1] ?? 0);
+    const never = new AbortController().signal;
+    const lastJob = this.#job(`t${last}`);
+    const isUnseen = last > 0 && (await lastJob.look()).is !== "ended";
+    const sinceEndMs = Date.now() - Date.parse(this.#status.completionTime ?? "");
+    const isDue = sinceEndMs >= (TIDY_AFTER_MS[last] ?? Number.POSITIVE_INFINITY);
+    const isLastChance = this.#run.metadata.deletionTimestamp !== undefined && last < TIDY_AFTER_MS.length;
+    if (isUnseen || isDue || isLastChance) {
+      const outcome = await this.#attempt(isUnseen ? lastJob : this.#job(`t${last + 1}`), never);
+      if (outcome.is === "ended") return this.#withCause(outcome.end);
+    }
+    if (standingOf((await this.#loadRecord())[1]) === "settled") {
+      return this.#withoutJob(new Failure("Interrupted", "The run is over."));
+    }
+
+    const hasLeftovers = last < TIDY_AFTER_MS.length;
+    const warnings = this.#status.warnings?.map((text) =>
+      hasLeftovers ? text : text.replace("will be tried again", "is not tried again"),
+    );
+    const { reason = "", message = "" } = conditionOf(this.#status, "Ready") ?? {};
+    const { phase = "Failed", targetState = "Untouched" } = this.#status;
+    const report = { status: { ...this.#status, phase, warnings }, reason, message };
+    return { report, hasLeftovers, mustRemember: targetState !== "Untouched" };
+  }
+
+  async #withoutJob(failure: Failure): Promise<End> {
+    const { context, procedure } = this.#assignment;
+    const [record, saved] = await this.#loadRecord();
+    const save = (checkpoint: unknown): Promise<void> => context.fence().then(() => record.save(checkpoint));
+    const final = failure.isTemporary ? new Failure("Interrupted", failure.message) : failure;
+    return this.#withCause(
+      await procedure(cutOff({ ...context, checkpoints: { load: async () => saved, save } }, final)),
+    );
+  }
+
+  /** A Job that recovers knows only that the one before it died. The operator saw of what. */
+  #withCause({ report, ...end }: End): End {
+    const { jobName, jobFailures } = this.#status;
+    const status = { ...report.status, jobName, jobFailures };
+    const [cause] = jobFailures ?? [];
+    if (!cause) return { ...end, report: { ...report, status } };
+    if (report.reason === "Interrupted") {
+      const message = report.message.includes(cause.message) ? report.message : `${cause.message} ${report.message}`;
+      return { ...end, report: { status, reason: cause.reason, message } };
+    }
+    if (!report.message.includes(cause.message)) status.warnings = [...(status.warnings ?? []), cause.message];
+    return { ...end, report: { ...report, status } };
+  }
+
+  #wait(reason: string, message: string): Promise<void> {
+    this.#waitingFor = message;
+    return this.#report(reason, message);
+  }
+
+  #report(reason: string, message: string): Promise<void> {
+    const { context, latest } = this.#assignment;
+    // A run that is over stays so, whatever a Job that tidies up says.
+    const { phase = "Pending" } = isFinished(this.#run.status) ? (latest().status ?? {}) : this.#status;
+    const warnings = isFinished(this.#run.status) ? this.#run.status?.warnings : this.#status.warnings;
+    return context.report({ status: { ...this.#status, phase, warnings }, reason, message });
+  }
+
+  async #rest(delayMs: number, stop: AbortSignal): Promise<void> {
+    const { context } = this.#assignment;
+    using pause = deadline(context.shutdown, delayMs, new Error("Rested."));
+    const signal = stop.aborted ? pause.signal : AbortSignal.any([pause.signal, stop]);
+    await (context.resourcesChanged?.(signal) ?? sleep(delayMs, signal)).catch(() => {});
+    context.shutdown.throwIfAborted();
+  }
+
+  #stopSignal(lifetime: DisposableStack): AbortSignal {
+    const { cancel, createdAt } = this.#assignment.context;
+    const cancelled = new AbortController();
+    const onCancel = (): void => cancelled.abort(new Failure("Cancelled", "The run was cancelled."));
+    if (cancel.aborted) onCancel();
+    else cancel.addEventListener("abort", onCancel, { once: true });
+    const { timeout } = this.#run.spec;
+    const timeoutMs = parseDuration(timeout);
+    if (timeoutMs === 0) return cancelled.signal;
+    const timedOut = new Failure("TimedOut", `The run did not finish within spec.timeout (${timeout}).`);
+    return lifetime.use(deadline(cancelled.signal, createdAt.getTime() + timeoutMs - Date.now(), timedOut)).signal;
+  }
+
+  /** Anew each time: Jobs write it. */
+  async #loadRecord(): Promise<[ClusterRecord, unknown]> {
+    const record = new ClusterRecord(this.#operator.client, this.#assignment.record);
+    return [record, await record.load()];
+  }
+
+  #job(suffix: string): ClusterJob {
+    return new ClusterJob(this.#operator.client, this.#run.metadata.namespace, `${baseNameOf(this.#run)}-${suffix}`);
+  }
+}
