@@ -28,6 +28,7 @@ import { WatchCache } from "../kube/watch-cache.ts";
 import { type Endpoint, serveEndpoints } from "./http-endpoints.ts";
 import { installationId } from "./installation.ts";
 import { newLogger } from "./logger.ts";
+import { Metrics } from "./metrics.ts";
 
 export interface OperatorSettings {
   /** Empty means the whole cluster. */
@@ -67,6 +68,8 @@ export async function runOperator(
   log.info({ version: LIFEBOAT_VERSION, namespaces, address: server.address() }, "starting");
 
   const caches = await startCaches(client, settings, log, shutdown);
+  const metrics = new Metrics(caches);
+  endpoints.set("/metrics", metrics.endpoint);
   const forever = { attempts: Number.POSITIVE_INFINITY, firstMs: 250, maxMs: 5000, signal: shutdown };
   const installation = settings.installation ?? (await retry(() => installationId(client, homeNamespace), forever));
   isReady = true;
@@ -74,6 +77,7 @@ export async function runOperator(
 
   const lease = newLease(client, settings, log);
   await lease.acquire(shutdown);
+  metrics.lead();
   const runControllers = startControllers({
     client,
     caches,
