@@ -1,4 +1,4 @@
-import { ensureHelm, ensureKube, ensureKubeNode } from "./go.ts";
+import { ensureHelm, ensureKstatus, ensureKube, ensureKubeNode } from "./go.ts";
 import { ensureGraphDb, ensureInfinispan } from "./maven.ts";
 import { ensureSeaweedFs } from "./seaweedfs.ts";
 import { ensureSystemPackages } from "./system-packages.ts";
@@ -14,6 +14,7 @@ export async function ensureTestParts({ node }: { node: boolean }): Promise<void
     await ensureKube();
     if (node) await ensureKubeNode();
     await ensureHelm();
+    await ensureKstatus();
   };
   const download = async (): Promise<void> => {
     await ensureSystemPackages();

@@ -78,6 +78,11 @@ export async function ensureHelm(): Promise<string> {
   return join(dir, "helm");
 }
 
+/** The path of a program that gives kstatus's verdict on each JSON object on its stdin. */
+export function ensureKstatus(): Promise<string> {
+  return ensureGoProgram(join(import.meta.dirname, "../kstatus"));
+}
+
 /** Builds the Go program in `source`, a flat folder with a go.mod, and gives its path. */
 export async function ensureGoProgram(source: string): Promise<string> {
   const name = basename(source);
