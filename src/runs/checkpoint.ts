@@ -11,7 +11,15 @@ const work = z.object({
   notes: z.unknown().optional(),
   succeeded: z.boolean().default(false),
   /** In a backup attempt. The first storage is the main one; there is none when the backup stays local. */
-  backup: z.object({ id: backupId, startTime: z.string(), storages: z.array(z.string()) }).optional(),
+  backup: z
+    .object({
+      id: backupId,
+      startTime: z.string(),
+      storages: z.array(z.string()),
+      /** Copies that were out of reach from the start, so there is nothing to tidy in them. */
+      untouched: z.array(z.string()).optional(),
+    })
+    .optional(),
 });
 export type Work = z.output<typeof work>;
 

@@ -142,7 +142,13 @@ async function attempt(session: Session, order: BackupOrder, work: Work): Promis
   const repository = main === undefined ? undefined : await session.storage(main, signal);
   const copies = await openCopies(session, further);
   const sink = repository && new Sink({ key, repository, copies, reporter, signal });
-  if (work.notes !== undefined) {
+  if (work.notes === undefined)
+    work.backup.untouched = copies.flatMap(({ storage, failure }) => (failure ? storage : []));
+  else {
+    if (work.backup.untouched?.length) {
+      work.backup.untouched = undefined;
+      await session.journal.save();
+    }
     // Our half of a re-attached attempt starts over.
     await repository?.discard(key, signal);
     for (const copy of copies) await tryCopy(copy, () => copy.repository.discard(key, signal));

@@ -89,9 +89,9 @@ async function tidyDatabase(session: Session, work: Work, signal: AbortSignal): 
 async function tidyStorages(session: Session, { backup }: Work, signal: AbortSignal): Promise<void> {
   if (!backup) return;
   const results = await Promise.allSettled(
-    backup.storages.map(async (name) =>
-      (await session.storage(name, signal)).discard(keyOf(session, backup.id), signal),
-    ),
+    backup.storages
+      .filter((name) => !backup.untouched?.includes(name))
+      .map(async (name) => (await session.storage(name, signal)).discard(keyOf(session, backup.id), signal)),
   );
   for (const result of results) if (result.status === "rejected") throw result.reason;
 }
