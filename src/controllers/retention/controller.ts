@@ -12,14 +12,16 @@ import { hasRules, retained } from "../../schedules/retention.ts";
 import { delayOf, parseTimetable } from "../../schedules/slots.ts";
 import { onChildChange } from "../schedule/controller.ts";
 import { hasNewSpec, problemOf, type Upkeep } from "../upkeep.ts";
-import { expire } from "./expire.ts";
-import { type Item, type Summaries, takeInventory } from "./inventory.ts";
+import { expire, expireThroughObject } from "./expire.ts";
+import { type Item, inventoryOfObjects, type Summaries, takeInventory } from "./inventory.ts";
 
 const SPARED_RECHECK_MS = 3_600_000;
 const FAULT_RECHECK_MS = 60_000;
 /** A restart is no reason for every schedule to list its storage at once. */
 const START_SPREAD_MS = 10 * 60_000;
 const type = SCHEDULE_CONDITIONS.retention;
+
+type Tally = { kept: number; spared: number };
 
 /** Applies each schedule's retention when its backups change. Time alone expires nothing. */
 export function startRetentionController(upkeep: Upkeep): WorkQueue {
@@ -84,25 +86,37 @@ async function apply(
   site: Site,
   schedule: BackupSchedule,
   memory: Map<string, Summaries>,
-): Promise<{ kept: number; spared: number }> {
+): Promise<Tally> {
   const key = keyOf(schedule);
   const { template, timeZone, schedule: expression } = parseSpec(scheduleKind, schedule);
   parseTimetable(expression, timeZone);
+  const storages = template.storageRef ? [template.storageRef, ...(template.copyTo ?? [])].map(({ name }) => name) : [];
+  if (storages.some((name) => upkeep.caches.storages.get(`${site.namespace}/${name}`)?.spec.filesystem?.claimName)) {
+    const items = inventoryOfObjects(upkeep, schedule);
+    return thinOut(upkeep, schedule, items, (item) => expireThroughObject(upkeep, site, item));
+  }
+
   using open = new DisposableStack();
   const repositories = new Map<string, Repository>();
-  for (const { name } of template.storageRef ? [template.storageRef, ...(template.copyTo ?? [])] : []) {
-    repositories.set(name, open.use(await openStorage(site, name, upkeep.shutdown)));
-  }
+  for (const name of storages) repositories.set(name, open.use(await openStorage(site, name, upkeep.shutdown)));
   const known = memory.get(key) ?? new Map();
   const { items, summaries } = await takeInventory(upkeep, schedule, { site, repositories, known });
   memory.set(key, summaries);
+  return await thinOut(upkeep, schedule, items, (item) => expire(upkeep, site, item));
+}
 
+async function thinOut(
+  upkeep: Upkeep,
+  schedule: BackupSchedule,
+  items: Item[],
+  remove: (item: Item) => Promise<boolean>,
+): Promise<Tally> {
   const kept = chooseKept(upkeep, schedule, items);
   let spared = 0;
   for (const item of items.filter((one) => !kept.has(one)).sort((a, b) => a.timeMs - b.timeMs)) {
     // Someone who sees a wrong policy at work can stop it by editing or deleting the schedule.
-    if (hasNewSpec(upkeep.caches.schedules.get(key), schedule)) break;
-    if (!(await expire(upkeep, site, item))) spared++;
+    if (hasNewSpec(upkeep.caches.schedules.get(keyOf(schedule)), schedule)) break;
+    if (!(await remove(item))) spared++;
   }
   return { kept: kept.size, spared };
 }

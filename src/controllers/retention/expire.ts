@@ -2,7 +2,9 @@ import { type Backup, backupKind } from "../../api/backup.ts";
 import { backupFolder, MANIFEST_NAME } from "../../archive/layout.ts";
 import type { Repository } from "../../archive/repository.ts";
 import { hasReason } from "../../base/failure.ts";
+import { pathOf } from "../../kube/client.ts";
 import { connectTarget, type Site } from "../../runs/site.ts";
+import { DELETE_DATA_FINALIZER } from "../backup-deletion.ts";
 import { isBeingRestored } from "../backup-use.ts";
 import { deleteObject } from "../schedule/children.ts";
 import { isAtWork, storedName, type Upkeep } from "../upkeep.ts";
@@ -50,6 +52,21 @@ export async function expire(upkeep: Upkeep, site: Site, backup: Expired): Promi
     if (key) expiring.delete(storedName(key));
   }
   upkeep.log.info({ namespace: site.namespace, target, id: id ?? backup.engineBackupId }, "backup expired");
+  return true;
+}
+
+/** For a backup on a claim: has its object's deletion remove the data, which a Job does. */
+export async function expireThroughObject(upkeep: Upkeep, site: Site, backup: Expired): Promise<boolean> {
+  const { client, writers, fence } = upkeep;
+  for (const object of backup.objects) {
+    if (backup.isHeld || object.spec.hold || isInUse(upkeep, site, backup)) return false;
+    const { namespace, name, uid } = object.metadata;
+    await fence();
+    const patch = { metadata: { uid }, spec: { deletionPolicy: "Delete" } };
+    await client.mergePatch(pathOf(backupKind, namespace, name), patch);
+    await writers.backups.finalizers(object, { [DELETE_DATA_FINALIZER]: true });
+    await deleteObject(upkeep, backupKind, object);
+  }
   return true;
 }
 

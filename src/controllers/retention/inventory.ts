@@ -4,7 +4,7 @@ import type { Manifest } from "../../archive/manifest.ts";
 import type { Repository } from "../../archive/repository.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
 import type { Site } from "../../runs/site.ts";
-import { storedName, type Upkeep } from "../upkeep.ts";
+import { storagesOf, storedName, type Upkeep } from "../upkeep.ts";
 import type { Expired } from "./expire.ts";
 
 /** Stands for the database's disk among the names of storages, none of which is empty. */
@@ -71,6 +71,22 @@ export async function takeInventory(
     storageRef ? repositories.has(storageRef.name) && !listed.has(status?.backupId ?? "") : true,
   );
   return { items: [...stored.values(), ...unlisted.map((one) => itemOf(one, repositories))], summaries };
+}
+
+/** The operator cannot look into a claim, so there the Backup objects are all that it knows. */
+export function inventoryOfObjects({ backupsBy }: Upkeep, schedule: BackupSchedule): Item[] {
+  const isGoverned = ({ metadata, spec, status }: Backup): boolean =>
+    status?.phase === "Completed" &&
+    !metadata.deletionTimestamp &&
+    spec.targetRef.name === schedule.spec.template.targetRef.name &&
+    spec.storageRef?.name === schedule.spec.template.storageRef?.name;
+  return backupsBy.schedule
+    .get(keyOf(schedule))
+    .filter(isGoverned)
+    .map((backup) => ({
+      ...itemOf(backup, new Map()),
+      soundIn: storagesOf(backup).filter((storage) => !isDamagedIn(backup, storage)),
+    }));
 }
 
 function summaryOf({ purpose, origin, startTime, engine }: Manifest): Summary {
