@@ -2,9 +2,9 @@ import * as z from "zod";
 import { pathOf, removePart } from "./resources.ts";
 import { type Server, V2 } from "./server.ts";
 
-function blockPath({ container }: Server, cache?: string): string {
-  const segments = cache === undefined ? [container] : [container, cache];
-  return `${V2}/server/ignored-caches/${segments.map(encodeURIComponent).join("/")}`;
+function blockPath({ container, versionNumbers }: Server, ...cache: [string] | []): string {
+  const segments = versionNumbers[0] < 15 ? [container, ...cache] : cache;
+  return [`${V2}/server/ignored-caches`, ...segments.map(encodeURIComponent)].join("/");
 }
 
 /** The caches that every node refuses to its clients. An endpoint with admin="false" cannot tell, nor block. */
