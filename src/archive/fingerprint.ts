@@ -5,7 +5,7 @@ import { MiB } from "../base/size.ts";
 import { Undecodable } from "./damage.ts";
 import { noteSpent } from "./memory.ts";
 
-export interface Fingerprint {
+interface Fingerprint {
   sizeBytes: number;
   sha256: string;
 }
