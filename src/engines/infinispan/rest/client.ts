@@ -37,6 +37,8 @@ export class RestClient implements Disposable {
         if (signer) this.#idleSigners.push(signer);
         return response;
       }
+      // Infinispan challenges a stranger with 401. Whatever forbids one outright is some other server.
+      if (response.status === 403 && !signer) return response;
       await response.text();
       if (!this.#credentials) throw this.#refusal("wants a login. Set infinispan.credentialsSecretRef on the target.");
       const user = listNames([this.#credentials.username]);
