@@ -49,12 +49,17 @@ export async function newTenant(cluster, prefix = "test") {
     restore: (name, spec) => tenant.apply("Restore", name, { spec: { targetRef: { name: "db" }, ...spec } }),
 
     /** Waits until `summaryOf` the object matches, and returns that summary. */
-    until(kind, name, expected, options) {
-      return eventually(async () => {
+    async until(kind, name, expected, options) {
+      const check = (summary) => expect(summary, `${kind} ${name}: ${summary.message}`).toMatchObject(expected);
+      const last = await eventually(async () => {
         const summary = summaryOf(await tenant.get(kind, name));
-        expect(summary, `${kind} ${name}: ${summary.message}`).toMatchObject(expected);
+        const endedOtherwise =
+          FINAL_PHASES.includes(summary.phase) && expected.phase && expected.phase !== summary.phase;
+        if (!endedOtherwise) check(summary);
         return summary;
       }, options);
+      check(last);
+      return last;
     },
     /** Waits for a run's final phase, and returns its summary. */
     finished: (kind, name, options) => tenant.until(kind, name, { phase: expect.toBeOneOf(FINAL_PHASES) }, options),
