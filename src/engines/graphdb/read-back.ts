@@ -44,7 +44,7 @@ async function compare(
   if (found === (statements ?? 0)) return [];
   if (statements === undefined) return [`${named} holds ${found} statements, but the backup records no count.`];
   const difference = `${named} holds ${found} statements, where the backup has ${statements}.`;
-  if (isDoubtful) return [`${difference} It was being written to during the backup.`];
+  if (isDoubtful) return [`${difference} It may have been written to during the backup.`];
   throw new Failure(
     "ReadBackFailed",
     `${difference} Keep clients from writing during a restore, and see GraphDB's log.`,

@@ -55,6 +55,7 @@ class Application {
   readonly #failures: { names: string[]; failure: Failure }[] = [];
   readonly #client: Client;
   readonly #order: Order;
+  #hasBegun = false;
 
   constructor(client: Client, order: Order) {
     const { restore, remove, system } = order.plan;
@@ -132,9 +133,12 @@ class Application {
 
   async #begin(step: string, changes: Change[]): Promise<void> {
     const { job } = this.#order;
-    job.stopIfAsked();
-    // A request whose answer was lost may still be at work.
-    await waitUntilIdle(this.#client, job.signal);
+    if (this.#hasBegun) {
+      job.stopIfAsked();
+      // A request whose answer was lost may still be at work.
+      await waitUntilIdle(this.#client, job.signal);
+    }
+    this.#hasBegun = true;
     await job.fence();
     job.step(step);
     for (const change of changes) this.unreached.delete(change);
