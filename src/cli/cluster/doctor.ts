@@ -79,8 +79,10 @@ async function checkObjects(
       return { subject, result: "failed", message: "The operator has not checked it yet.", fix };
     }
     if (ready.status === "False") {
-      const fix = `kubectl edit ${kind.shortName} ${name} -n ${namespace}`;
-      return { subject, result: "failed", message: ready.message, fix: `Do that, or change it with: ${fix}` };
+      // A message names the cause, and in its last sentence the next step.
+      const [, cause, next] = /^(.+\.) ([A-Z].+)$/s.exec(ready.message) ?? [];
+      const fix = next ?? `Correct it with "kubectl edit ${kind.shortName} ${name} -n ${namespace}".`;
+      return { subject, result: "failed", message: cause ?? ready.message, fix };
     }
     if (isStale) return { subject, result: "warning", message: "It was fine while the operator ran." };
     return { subject, result: "ok", message: ready.message };

@@ -45,10 +45,7 @@ export async function findStorage(
     const phase = backup.status?.phase ?? "Pending";
     throw new Failure("BackupNotFound", `Backup "${backup.metadata.name}" is ${phase}, and has stored nothing.`);
   }
-  const name =
-    flags.storage ??
-    backup?.spec.storageRef?.name ??
-    (await defaultStorage(cluster, flags.target, id === undefined ? "write" : "read"));
+  const name = flags.storage ?? backup?.spec.storageRef?.name ?? (await defaultStorage(cluster, flags.target, "read"));
   const spec = parseSpec(storageKind, await cluster.need(storageKind, name));
   if (!spec.s3) {
     throw badInput(`BackupStorage "${name}" is a folder in the cluster. Use --from on a machine that has it mounted.`);

@@ -64,7 +64,9 @@ export async function runFiles(terminal: Terminal, flags: LocalFlags): Promise<E
       const code = concludeRun(terminal, state);
       if (exitCode === EXIT.ok || code === EXIT.partlyWritten) exitCode = code;
       const safety = state.status.safetyBackup;
-      if (safety && code === EXIT.ok) terminal.note(`What was there before is in backup ${safety.backupId}.`);
+      if (safety && code === EXIT.ok && state.reason !== "Skipped") {
+        terminal.note(`To go back, run a Restore with undo: true and backupId: ${safety.backupId}`);
+      }
     }
   } finally {
     const items = results.map(({ run, state }) => manifestOf(run, state));

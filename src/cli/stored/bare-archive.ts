@@ -50,6 +50,11 @@ export async function openBareArchive(
   }
 
   const guess = recognise(head);
+  if (guess.format === "tgz" && named === undefined) {
+    throw badInput(
+      `${path} is in the gzip format, which hides what it is. Unpack it with gunzip, or add --engine tigergraph for gbar's archive.`,
+    );
+  }
   const engine = named ?? guess.engine;
   const format = engine === "command" ? "dump" : guess.format;
   const { examine } = await loadEngine(engine);

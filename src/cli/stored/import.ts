@@ -27,9 +27,6 @@ export interface ImportFlags extends SourceFlags, OutputFlags {
   plain?: boolean;
 }
 
-/** A manifest names parts; a volume's files, which can be millions, are for `inspect` to read from the archive. */
-const MAX_PARTS = 10_000;
-
 export async function importArchive(terminal: Terminal, file: string, given: ImportFlags): Promise<ExitCode> {
   const { signal } = terminal;
   const flags = { ...given, from: given.to ?? given.from };
@@ -98,7 +95,8 @@ async function store(
     completionTime: taken.toISOString(),
     origin: { lifeboatVersion: LIFEBOAT_VERSION, installation: `local:${hostname()}`, run: "import" },
     engine: { name: archive.engine, version: version ?? flags.engineVersion ?? "unknown", details },
-    contents: contents.slice(0, MAX_PARTS).map(({ kind, name, count }) => ({ kind, name, count })),
+    // A manifest is not encrypted, and the names of a volume's files are data.
+    contents: archive.engine === "volume" ? [] : contents.map(({ kind, name, count }) => ({ kind, name, count })),
     warnings: [],
     artifacts: [artifact],
   };

@@ -17,7 +17,7 @@ export interface ListFlags extends SourceFlags, OutputFlags {
 
 export function listStored(terminal: Terminal, flags: ListFlags): Promise<ExitCode> {
   const { signal } = terminal;
-  return withSource(flags, "latest", signal, async ({ repository, namespace }) => {
+  return withSource(flags, undefined, signal, async ({ repository, namespace }) => {
     const listing = await repository.list({ namespace, target: flags.target }, signal);
     const held = new Set(listing.backups.filter(({ isHeld }) => isHeld).map(nameOf));
     const found: { row: BackupRow; item: object }[] = [];
