@@ -132,14 +132,15 @@ lb_listen() {
 }
 lb_take() {
   dd iflag=fullblock count=0 </dev/null || { head -c $lb_size; return; }
-  [ $lb_size -lt 65536 ] || dd iflag=fullblock bs=65536 count=$((lb_size / 65536))
+  [ $lb_size -lt 65536 ] || dd iflag=fullblock bs=65536 count=$((lb_size / 65536)) || return
   [ $((lb_size % 65536)) = 0 ] || dd iflag=fullblock bs=$((lb_size % 65536)) count=1
 }
 lb_receive() {
-  if [ $lb_method = none ]; then lb_take 2>/dev/null
+  if [ $lb_method = none ]; then lb_digest=; lb_take 2>/dev/null && lb_digest=$lb_size
   else { lb_digest=$(lb_take 2>/dev/null | lb_$lb_method); } 4>&1; fi
   lb_say received $lb_digest
-  read -r lb_line && [ "$lb_line" = "$lb_mark ok" ] || lb_abandon KILL
+  set -- $lb_digest
+  [ "$1" = $lb_size ] && read -r lb_line && [ "$lb_line" = "$lb_mark ok" ] || lb_abandon KILL
   exec >&-
   lb_listen
 }

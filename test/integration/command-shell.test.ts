@@ -9,7 +9,7 @@ const { signal } = new AbortController();
 
 describe("on this machine", () => {
   const folder = tempDir("shell").path;
-  testShellPromises(() => ({ start: startLocalProcess, folder }), { isRemote: false });
+  testShellPromises(() => ({ start: (argv) => startLocalProcess(argv), folder }), { isRemote: false });
 });
 
 describe("under bash, with the checks that a pod gets", () => {
