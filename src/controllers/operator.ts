@@ -8,6 +8,7 @@ import type { KubeClient } from "../kube/client.ts";
 import type { RecordEvent } from "../kube/events.ts";
 import type { WatchCache } from "../kube/watch-cache.ts";
 import type { Site } from "../runs/site.ts";
+import type { Jobs } from "./jobs/settings.ts";
 import type { RunSlots } from "./run-slots.ts";
 
 export interface Caches {
@@ -23,6 +24,7 @@ export interface Operator {
   client: KubeClient;
   caches: Caches;
   slots: RunSlots;
+  jobs: Jobs;
   log: Logger;
   recordEvent: RecordEvent;
   /** A new one for each piece of work: it remembers the secrets that it has read, to keep them out of messages. */

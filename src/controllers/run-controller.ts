@@ -144,7 +144,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     await feed.close(end?.report);
     slots.unreserve(this.#claimantOf(object));
     const { jobName, phase } = end?.report.status ?? object.status ?? {};
-    if (jobName) await releaseJobs(client, object as Run, { keepJobs: phase !== "Completed" });
+    if (jobName) await releaseJobs(client, this.#latest(object), { keepJobs: phase !== "Completed" });
 
     const sinceEndMs = Date.now() - Date.parse(end?.report.status.completionTime ?? "");
     if (end?.hasLeftovers && !object.metadata.deletionTimestamp && sinceEndMs < TIDY_FOR_MS) return false;
@@ -171,7 +171,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
         );
       }
       return (await execute(this.#operator, {
-        latest: () => this.#latest(object) as Run,
+        latest: () => this.#latest(object),
         claimant: this.#claimantOf(object),
         record: this.#kind.recordOf(object),
         context: this.#contextOf(object, { record, checkpoint, feed, cancel }),
@@ -242,9 +242,9 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     return false;
   }
 
-  #latest(object: Resource<Spec, Status>): Resource<Spec, Status> {
+  #latest(object: Resource<Spec, Status>): Run {
     const cached = this.#kind.cache.get(keyOf(object));
-    return cached?.metadata.uid === object.metadata.uid ? cached : object;
+    return (cached?.metadata.uid === object.metadata.uid ? cached : object) as unknown as Run;
   }
 
   #finalizersOf(object: Resource<Spec, Status>): Record<string, boolean> {

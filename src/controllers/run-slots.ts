@@ -9,6 +9,8 @@ export interface Claimant {
   target: string;
   /** Someone is waiting for their data: goes before the others. */
   isUrgent: boolean;
+  /** Executes as a Job, and so counts against their limit instead of the operator's own. */
+  isJob?: boolean;
 }
 
 interface Waiter {
@@ -19,14 +21,16 @@ interface Waiter {
 /** One run per target, a bounded number in all, and namespaces served in turn. */
 export class RunSlots {
   readonly #limit: number;
+  readonly #jobLimit: number;
   readonly #waiting = new Set<Waiter>();
   readonly #running = new Map<string, Claimant>();
   readonly #reserved = new Map<string, Map<string, Claimant>>();
   readonly #lastServed = new Map<string, number>();
   #turn = 0;
 
-  constructor(limit: number) {
+  constructor(limit: number, jobLimit = limit) {
     this.#limit = limit;
+    this.#jobLimit = jobLimit;
   }
 
   get counts(): { running: number; waiting: number } {
@@ -61,7 +65,9 @@ export class RunSlots {
       onWait(
         blocker
           ? `Waiting for its turn on target "${claimant.target}", behind ${blocker.label}.`
-          : `Waiting for a free slot: the operator carries out ${this.#limit} runs at a time.`,
+          : claimant.isJob
+            ? `Waiting for a free slot: the operator starts ${this.#jobLimit} Jobs at a time.`
+            : `Waiting for a free slot: the operator carries out ${this.#limit} runs at a time.`,
       );
     }
     await abortable(promise, signal).catch((error) => {
@@ -78,9 +84,15 @@ export class RunSlots {
   }
 
   #dispatch(): void {
-    while (this.#running.size < this.#limit) {
+    for (;;) {
+      const jobs = [...this.#running.values()].filter(({ isJob }) => isJob).length;
+      // A Job that has its target reserved may be running already, from before a restart.
+      const hasRoom = (claimant: Claimant): boolean =>
+        claimant.isJob
+          ? jobs < this.#jobLimit || this.#reserved.get(targetOf(claimant))?.has(claimant.id) === true
+          : this.#running.size - jobs < this.#limit;
       const [next] = [...this.#waiting]
-        .filter(({ claimant }) => !this.#blockerOf(claimant))
+        .filter(({ claimant }) => hasRoom(claimant) && !this.#blockerOf(claimant))
         .sort((a, b) => this.#compare(a.claimant, b.claimant));
       if (!next) return;
       this.#waiting.delete(next);

@@ -15,6 +15,8 @@ export type FullRunStatus = RunStatus & {
   observedGeneration?: number | undefined;
   conditions?: Condition[] | undefined;
   targetState?: string | undefined;
+  jobName?: string | undefined;
+  jobFailures?: { reason: string; message: string }[] | undefined;
 };
 
 const HEALTH_OF: Record<Phase, Health["state"]> = {
@@ -27,7 +29,7 @@ const HEALTH_OF: Record<Phase, Health["state"]> = {
 
 /**
  * Carries a run's reports into its status, in order. Steps and progress go out at most once a second; a change of
- * phase or of the target's state goes out at once, and the run waits for it.
+ * phase, of the target's state or of the Job goes out at once, and the run waits for it.
  */
 export class RunStatusFeed<Spec extends RunSpec, Status extends FullRunStatus> {
   readonly #operator: Operator;
@@ -91,9 +93,9 @@ export class RunStatusFeed<Spec extends RunSpec, Status extends FullRunStatus> {
     const isCalm = reason === "Running" || reason === "Queued";
     const state = HEALTH_OF[status.phase] === "working" && !isCalm ? "retrying" : HEALTH_OF[status.phase];
     await this.#writer.status(this.#object, (before, { metadata }) => {
-      // Once finished, other controllers add to the status; only tidying up may still change its warnings.
+      // Once finished, other controllers add to the status; only tidying up may still change these.
       const wasFinal = before.phase === status.phase && HEALTH_OF[status.phase] !== "working";
-      if (wasFinal) return { ...before, warnings: status.warnings };
+      if (wasFinal) return { ...before, warnings: status.warnings, jobName: status.jobName };
       return withHealth({ ...status, conditions: before.conditions }, { state, reason, message }, metadata.generation);
     });
     if (reason === this.#lastReason || this.#object.status?.completionTime) return;
@@ -104,5 +106,5 @@ export class RunStatusFeed<Spec extends RunSpec, Status extends FullRunStatus> {
 }
 
 function milestoneOf(status: FullRunStatus | undefined): string {
-  return `${status?.phase}/${status?.targetState}`;
+  return `${status?.phase}/${status?.targetState}/${status?.jobName}`;
 }

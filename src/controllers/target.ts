@@ -4,6 +4,7 @@ import { isFinished } from "../api/run.ts";
 import { type TargetSpec, type TargetStatus, targetKind } from "../api/target.ts";
 import type { WorkQueue } from "../kube/queue.ts";
 import { connectTarget } from "../runs/site.ts";
+import { probeClaim } from "./jobs/claims.ts";
 import type { Operator } from "./operator.ts";
 import { startProbing } from "./probe-controller.ts";
 import type { FullRunStatus, RunSpec } from "./run-status.ts";
@@ -17,6 +18,7 @@ export function startTargetController(operator: Operator): WorkQueue {
     cache: targets,
     async probe({ metadata, spec }, site, found, signal) {
       [found.engine] = enginesIn(spec);
+      if (spec.volume) return probeClaim(operator.client, site.namespace, spec.volume.claimName);
       using connection = await connectTarget(site, metadata.name, signal);
       const { database, engine } = connection;
       found.version = (await database.probe(signal)).version;
