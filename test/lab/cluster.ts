@@ -43,7 +43,7 @@ export function connectCluster(address: ClusterAddress): Cluster {
     get: (path) => call("GET", path),
     async apply(...items) {
       const input = JSON.stringify({ apiVersion: "v1", kind: "List", items });
-      await kubectl(["apply", "--server-side", "--force-conflicts", "-f", "-"], { input });
+      await kubectl(["apply", "--server-side", "--force-conflicts", "--validate=false", "-f", "-"], { input });
     },
     async createNamespace(prefix = "test") {
       const name = `${prefix}-${randomBytes(4).toString("hex")}`;
