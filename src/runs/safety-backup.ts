@@ -1,5 +1,5 @@
 import type { RestoreSpec } from "../api/restore.ts";
-import { Failure, toFailure } from "../base/failure.ts";
+import { Failure, hasReason, toFailure } from "../base/failure.ts";
 import { type Plan, prepareRestore } from "./prepare-restore.ts";
 import { type RestoreSession, saveRestore } from "./restore-state.ts";
 import { takeBackup } from "./take-backup.ts";
@@ -38,6 +38,7 @@ export async function takeSafetyBackup(session: RestoreSession, storage: string,
     await saveRestore(session);
   } catch (error) {
     signal.throwIfAborted();
+    if (hasReason(error, "ClaimInUse")) throw error;
     const cause = toFailure(error).message;
     throw new Failure("SafetyBackupFailed", `The safety backup failed: ${cause} ${WITHOUT_ONE}`, { cause: error });
   } finally {

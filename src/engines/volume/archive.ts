@@ -15,6 +15,8 @@ export interface VolumeEntry extends TarEntry {
   path: Path;
   /** Of a hard link: the entry that holds the data. */
   original: Path | undefined;
+  /** Microseconds since 1970, which is as fine as Node can set a time. */
+  mtimeUs: number;
 }
 
 /** A backup of some paths says so in its first entry, so that no restore takes the rest for deleted. */
@@ -53,7 +55,8 @@ export async function* readVolumeArchive(archive: ByteStream): AsyncGenerator<Vo
     }
     if (uid > MAX_ID || gid > MAX_ID) throw unsafe(`gives ${shown(name)} an impossible owner`);
     if (type === "symlink" && links.size < MAX_REMEMBERED_LINKS) links.add(path);
-    if (path !== LOST_AND_FOUND && !path.startsWith(`${LOST_AND_FOUND}/`)) yield { ...entry, path, original };
+    if (path !== LOST_AND_FOUND && !path.startsWith(`${LOST_AND_FOUND}/`))
+      yield { ...entry, path, original, mtimeUs: microsecondsOf(entry) };
   }
 }
 
@@ -64,6 +67,12 @@ export function assertPlainTar(format: string | undefined): void {
 
 export function unsafe(problem: string): Failure {
   return new Failure("ArchiveInvalid", `The archive ${problem}, so it cannot be restored. Use another backup.`);
+}
+
+/** From the digits, as seconds in a float are too coarse to be cut at the right microsecond. */
+function microsecondsOf({ pax, mtime }: TarEntry): number {
+  const [whole, fraction] = pax.get("mtime")?.toString().split(".") ?? [];
+  return fraction === undefined ? mtime * 1e6 : Number(whole + fraction.slice(0, 6).padEnd(6, "0"));
 }
 
 function pathInside(name: Buffer): Path {

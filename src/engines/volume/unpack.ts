@@ -82,12 +82,12 @@ export class Unpacker implements Disposable {
     this.#finder[Symbol.dispose]();
   }
 
-  async #folder({ path, mode, uid, gid, mtime }: VolumeEntry, isSelected: boolean): Promise<void> {
+  async #folder({ path, mode, uid, gid, mtimeUs }: VolumeEntry, isSelected: boolean): Promise<void> {
     if (!isSelected && !this.#selection.leadsThrough(path)) return;
     const place = this.#cursor.place(path);
     if (isSelected && lstatSync(place, { throwIfNoEntry: false })?.isDirectory() === false) await this.#clear(path);
     this.#cursor.enter(path);
-    if (isSelected || this.#madeParents.has(path)) this.#owed.set(path, { mode, uid, gid, mtime });
+    if (isSelected || this.#madeParents.has(path)) this.#owed.set(path, { mode, uid, gid, mtimeUs });
   }
 
   async #file(path: Path, entry: VolumeEntry): Promise<void> {
@@ -157,14 +157,19 @@ export class Unpacker implements Disposable {
   }
 
   #arrive(place: Buffer, path: Path): void {
-    const found = lstatSync(place, { throwIfNoEntry: false });
+    const found = lstatSync(place, { bigint: true, throwIfNoEntry: false });
     if (!found) {
       mkdirSync(place, 0o755);
       if (this.#selection.has(path)) this.added++;
       else this.#madeParents.add(path);
-    } else if (found.isDirectory() && this.#attributes.mayChange(found)) {
+    } else if (found.isDirectory() && this.#attributes.mayChange(Number(found.uid))) {
       // An archive may come back to a folder that it has left.
-      this.#owed.set(path, { uid: found.uid, gid: found.gid, mode: found.mode & 0o7777, mtime: found.mtimeMs / 1000 });
+      this.#owed.set(path, {
+        uid: Number(found.uid),
+        gid: Number(found.gid),
+        mode: Number(found.mode) & 0o7777,
+        mtimeUs: Number(found.mtimeNs / 1000n),
+      });
     }
   }
 
