@@ -7,6 +7,10 @@ import { run } from "./run.ts";
 
 export const LIFEBOAT_IMAGE = "lab.test/lifeboat:dev";
 
+/** As in the Dockerfile, which a test checks. */
+export const IMAGE_FILES = ["dist", "package.json"];
+export const IMAGE_CONFIG = { Entrypoint: ["node", "/app/dist/lifeboat.js"], User: "65532:65532", WorkingDir: "/app" };
+
 const ROOT = join(import.meta.dirname, "../..");
 
 /** Gives the node Lifeboat's image, with the Dockerfile's files, entry point and user. Later calls do nothing. */
@@ -17,14 +21,8 @@ export async function importLifeboatImage(): Promise<string> {
 
   const app = tempDir("app");
   await chmod(app.path, 0o755);
-  for (const path of ["dist", "package.json"])
-    await cp(join(ROOT, path), join(app.path, "app", path), { recursive: true });
-  await importImage(LIFEBOAT_IMAGE, [await nodeLayer(), app.path], {
-    Entrypoint: ["node", "/app/dist/lifeboat.js"],
-    Env: ["PATH=/usr/local/bin"],
-    User: "65532:65532",
-    WorkingDir: "/app",
-  });
+  for (const path of IMAGE_FILES) await cp(join(ROOT, path), join(app.path, "app", path), { recursive: true });
+  await importImage(LIFEBOAT_IMAGE, [await nodeLayer(), app.path], { ...IMAGE_CONFIG, Env: ["PATH=/usr/local/bin"] });
   await app.remove();
   return LIFEBOAT_IMAGE;
 }
