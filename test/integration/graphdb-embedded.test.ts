@@ -1,7 +1,10 @@
 // GraphDB's real storage and archives. The routes in front of them are the lab's.
-import { readFile, writeFile } from "node:fs/promises";
+import { randomBytes } from "node:crypto";
+import { readFile, truncate, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { streamOf } from "../../src/base/bytes.ts";
+import { graphdbEngine } from "../../src/engines/graphdb/engine.ts";
 import { membersOf, tarOf } from "../doubles/graphdb/archive.ts";
 import { add, fill, read } from "../doubles/graphdb/data.ts";
 import { startGraphDb } from "../lab/graphdb.ts";
@@ -94,4 +97,17 @@ test("system data alone is restored", async () => {
   expect(restore.status, restore.message).toMatchObject({ phase: "Completed" });
   expect(await readFile(users, "utf8")).toBe('{"users":{}}');
   expect(await read(db)).toEqual(before);
+});
+
+test("a repository of many blocks and two chunks passes the check, and fails it without the second", async () => {
+  const file = join(db.homeDir, "data/repositories/books/storage/filler");
+  const lines = Array.from({ length: 100_000 }, (_, index) => `<urn:item:${(index * 7919) % 10_007}> ${index} .\n`);
+  await writeFile(file, Buffer.concat([randomBytes(100_000), Buffer.from(lines.join(""))]));
+  await truncate(file, 250_000_000);
+  const big = await runs.backup({ graphdb: { repositories: ["books"] } });
+  expect(big.reason, big.message).toBe("Completed");
+
+  const members = membersOf(await runs.bucket.get(`shop/db/${big.status.backupId}/data.tar`));
+  expect(members.at(-1)[0]).toBe("repositories/books/2.chunk");
+  await expect(graphdbEngine.examine(streamOf(tarOf(members.slice(0, -1))), "tar")).rejects.toThrow("holds only part");
 });

@@ -25,7 +25,7 @@ const ERRORS: [numbers: number[], reason: Reason, next: string][] = [
 
 const errorDocument = z.object({ errorNum: z.int().optional(), errorMessage: z.string().optional() });
 
-export interface Call {
+interface Call {
   method: "GET" | "POST" | "PUT";
   path: string;
   body?: object | undefined;

@@ -50,7 +50,9 @@ export async function createOnce(
     const creation = { label, keep, settledBy: Date.now() + timeoutMs * (force ? 2 : 1) + SNAPSHOT_MARGIN_MS };
     await book.write({ creation });
     await job.fence();
-    const reply = await client.send({ method: "POST", path: "/_admin/backup/create", body, isAsync: true }, signal);
+    // Not to be cancelled half-way: tidying up could look for the backup before the server has begun it.
+    const call = { method: "POST", path: "/_admin/backup/create", body, isAsync: true } as const;
+    const reply = await client.send(call, new AbortController().signal);
     // A gateway's error does not tell whether the request got through.
     if (reply.status >= 500 && reply.errorNum === undefined) throw client.refusal(reply, "create a hot backup");
     if (reply.status !== 202 || !reply.jobId) return reply;

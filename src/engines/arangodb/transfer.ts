@@ -25,7 +25,7 @@ const jobReport = z.object({
 });
 type Report = z.output<typeof jobReport>;
 
-export interface Transfer {
+interface Transfer {
   direction: Direction;
   id: string;
   dbServers: number;

@@ -12,7 +12,7 @@ const GATEWAY_STATUSES = new Set([502, 504]);
 
 type Login = { header: string } | { username: string; password: string } | undefined;
 
-export interface Reply {
+interface Reply {
   status: number;
   text: string;
 }

@@ -5,7 +5,7 @@ import { type Client, isSuccess } from "./client.ts";
 const nodeStatus = z.object({ nodeState: z.string(), endpoint: z.string().nullish() });
 const VOTING_STATES = new Set(["LEADER", "FOLLOWER"]);
 
-export interface Writer {
+interface Writer {
   client: Client;
   isCluster: boolean;
 }

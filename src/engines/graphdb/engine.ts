@@ -9,7 +9,7 @@ import { notesSchema } from "./records.ts";
 import { prepareRestore } from "./restore.ts";
 import { countStatements, listRepositories, readVersion, runningOperation, waitUntilIdle } from "./server.ts";
 
-/** Between the end of an upload and its operation showing in the monitor. */
+/** Between the end of a request and its operation showing in the monitor. */
 const START_LAG_MS = 1000;
 
 export const graphdbEngine: Engine<"graphdb"> = {
@@ -34,7 +34,9 @@ export const graphdbEngine: Engine<"graphdb"> = {
       },
       // GraphDB leaves no files, but goes on with a backup after we hang up, and may yet write to the bucket.
       async cleanUp(notes, { succeeded, signal }) {
-        if (!succeeded) await outwait(client, notes, signal);
+        if (succeeded) return;
+        if (notesSchema.parse(notes).operation === "CREATE_CLOUD_BACKUP") await sleep(START_LAG_MS, signal);
+        await outwait(client, notes, signal);
       },
       [Symbol.dispose]: () => client[Symbol.dispose](),
     };
@@ -42,8 +44,7 @@ export const graphdbEngine: Engine<"graphdb"> = {
 
   async examine(archive, format) {
     if (format !== "tar") throw new Failure("ArchiveInvalid", `A GraphDB backup is a tar, and this is a ${format}.`);
-    const contents = partsOf(await checkArchive(archive));
-    return { contents };
+    return { contents: partsOf(await checkArchive(archive)) };
   },
 };
 

@@ -7,7 +7,7 @@ import { type CheckedArchive, SYSTEM_DATA } from "./archive.ts";
 import type { ServerVersion } from "./server.ts";
 
 /** What the backup and the target hold. */
-export interface Inventory {
+interface Inventory {
   archived: string[];
   hasSystemData: boolean;
   existing: string[];

@@ -31,7 +31,7 @@ const repositoryList = z.array(
   z.object({ id: z.string(), local: z.boolean().nullish(), type: z.string().nullish(), state: z.string().nullish() }),
 );
 
-export interface Repository {
+interface Repository {
   /** An Ontop or FedX repository: its statements live elsewhere. */
   isVirtual: boolean;
   isOpen: boolean;
