@@ -122,6 +122,7 @@ export class CatalogEntries {
       if (isFinished(before)) return before;
       const status: Backup["status"] = {
         ...statusOfStored(manifest, location),
+        copies: before.copies,
         phase: "Completed",
         purpose: purpose === "safety" ? "Safety" : "Ordinary",
         installation: printable(origin.installation, 253),

@@ -10,7 +10,7 @@ import { conditionOf, withCondition, withoutCondition } from "../../kube/conditi
 import { keyOf } from "../../kube/watch-cache.ts";
 import type { Site } from "../../runs/site.ts";
 import { recordFinding, withCopy, withHold } from "../backup-findings.ts";
-import { isAtWork, storedKeyOf, storedName, type Upkeep } from "../upkeep.ts";
+import { isAtWork, storagesOf, storedKeyOf, storedName, type Upkeep } from "../upkeep.ts";
 import type { CatalogEntries } from "./entries.ts";
 
 /** Quick for thousands of entries, and still leaves the API server to the runs. */
@@ -147,17 +147,13 @@ function isStillRunning({ upkeep, site }: Sync, { namespace, origin, purpose }: 
 /** A backup that several storages hold has one entry, which lists the others as its copies. */
 async function noteCopy({ upkeep, storage, repository }: Sync, key: BackupKey): Promise<void> {
   const copy = { storage: storage.metadata.name, phase: "Completed", location: repository.locate(key) } as const;
-  const isThisPlace = (other: { storage?: string | undefined; location?: string | undefined }): boolean => {
-    const endpoint = upkeep.caches.storages.get(`${key.namespace}/${other.storage}`)?.spec.s3?.endpoint;
-    return (
-      other.storage === copy.storage || (other.location === copy.location && endpoint === storage.spec.s3?.endpoint)
-    );
+  const isThisPlace = (name: string): boolean => {
+    const other = upkeep.caches.storages.get(`${key.namespace}/${name}`);
+    const isAlias = other?.status?.location === storage.status?.location;
+    return name === copy.storage || (isAlias && other?.spec.s3?.endpoint === storage.spec.s3?.endpoint);
   };
   for (const entry of upkeep.backupsBy.storedName.get(storedName(key))) {
-    const { spec, status } = entry;
-    if (!spec.backupId || !status || !isFinished(status)) continue;
-    if ([{ storage: spec.storageRef?.name, location: status.location }, ...(status.copies ?? [])].some(isThisPlace))
-      continue;
+    if (!entry.spec.backupId || storagesOf(entry).some(isThisPlace)) continue;
     await recordFinding(upkeep, entry, (now) => ({
       ...now,
       copies: [...(now.copies ?? []).filter((one) => one.storage !== copy.storage), copy],

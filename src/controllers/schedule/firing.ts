@@ -46,7 +46,8 @@ export async function fire(
   const due = await slotsBetween(timetable, afterMs, nowMs - delayMs);
   const nextMs = timetable(due.at(-1) ?? afterMs) + delayMs;
   const createdMs = Date.parse(metadata.creationTimestamp);
-  const isFirst = spec.immediate && !status.lastScheduleTime && backups.every((one) => slotOf(one) === createdMs);
+  const isFromOtherSlot = (backup: Backup): boolean => !backup.spec.backupId && slotOf(backup) !== createdMs;
+  const isFirst = spec.immediate && !status.lastScheduleTime && !backups.some(isFromOtherSlot);
   const slotMs = due.at(-1) ?? (isFirst ? createdMs : undefined);
   const health: Health = {
     state: "ready",
