@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { WebSocket } from "ws";
 import * as z from "zod";
 import { readUpTo } from "../base/bytes.ts";
-import { Failure, messageOf } from "../base/failure.ts";
+import { Failure, hasReason, messageOf } from "../base/failure.ts";
 import { OutputQueue } from "../base/output-queue.ts";
 import type { Pod } from "../base/pods.ts";
 import type { Process } from "../base/process.ts";
@@ -49,12 +49,11 @@ export async function execInPod(
     // Masks protect caches from scripts in browsers. One of zeros spares a pass over every byte.
     generateMask: (mask) => mask.fill(0),
   });
-  const process = processOn(socket, pod);
+  const checkPod = async (until?: AbortSignal): Promise<void> => assertRunning(await client.get(podPath, until), pod);
+  const process = processOn(socket, pod, checkPod);
   try {
     // Exec goes by name, so only a look after connecting shows that this is still the same pod.
-    await abortable(opened(socket, pod), signal).finally(async () =>
-      assertRunning(await client.get<PodState>(podPath, signal), pod),
-    );
+    await abortable(opened(socket, pod), signal).finally(() => checkPod(signal));
     return process;
   } catch (error) {
     process[Symbol.dispose]();
@@ -91,10 +90,14 @@ function assertRunning(found: PodState | undefined, pod: Pod): void {
   throw new Failure("PodMissing", `Container "${pod.container}" of pod "${pod.name}" is not running. Check its log.`);
 }
 
-function processOn(socket: WebSocket, pod: Pod): Process {
+function processOn(socket: WebSocket, pod: Pod, checkPod: () => Promise<void>): Process {
   const output = new OutputQueue(socket);
-  // Load balancers drop a connection that is silent, as this one is while a database thinks.
-  const keepAlive = setInterval(() => socket.readyState === WebSocket.OPEN && socket.ping(), KEEP_ALIVE_MS);
+  const keepAlive = setInterval(() => {
+    // Load balancers drop a connection that is silent, as this one is while a database thinks.
+    if (socket.readyState === WebSocket.OPEN) socket.ping();
+    // When a node dies, its pods are replaced long before the API server gives up on the connection.
+    checkPod().catch((error: unknown) => hasReason(error, "PodMissing") && output.end({ error }));
+  }, KEEP_ALIVE_MS);
   let status = "";
   let cause = "the connection closed without a status";
   socket.on("message", (frame: Buffer) => {

@@ -9,7 +9,7 @@ const LONGEST_REPORT = 256;
 const TICK_MS = 10_000;
 const SILENT_TICKS_ALLOWED = 6;
 
-export type Report = "ready" | "missing" | "received" | "exit" | "sent" | "pong";
+type Report = "ready" | "missing" | "received" | "exit" | "sent" | "pong" | "ended" | "running";
 
 /** Our end of one supervisor's protocol: sorts its reports from the command's output, and notices when it is gone. */
 export class Conversation implements Disposable {

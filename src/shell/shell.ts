@@ -1,12 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { type ByteStream, drain } from "../base/bytes.ts";
-import { Failure, hasReason } from "../base/failure.ts";
+import { Failure } from "../base/failure.ts";
 import type { Process } from "../base/process.ts";
 import { formatSize, KiB, MiB } from "../base/size.ts";
-import { abortable, deadline, poll } from "../base/waiting.ts";
+import { deadline, poll } from "../base/waiting.ts";
 import { Conversation } from "./conversation.ts";
 import { Digest } from "./digest.ts";
-import { ASSERT_ENDED, bootstrap, encodeProgram, STOP, SUPERVISE } from "./supervisor.ts";
+import { bootstrap, encodeProgram, LOOK, STOP, SUPERVISE } from "./supervisor.ts";
 
 const STOP_TIMEOUT_MS = 30_000;
 const KEPT_OUTPUT_BYTES = MiB;
@@ -92,12 +92,12 @@ export class Shell {
 
   /** Ends a command and all that it started: SIGTERM, and SIGKILL after three or four seconds. Safe to repeat. */
   async stop(id: string, signal: AbortSignal): Promise<void> {
-    if (await this.#succeeds(STOP, id, signal)) return;
+    if (await this.#hasEnded(STOP, id, signal)) return;
     throw new Failure("TargetBusy", `A command ${this.#place.description} cannot be stopped. Check its processes.`);
   }
 
   async waitUntilEnded(id: string, signal: AbortSignal): Promise<void> {
-    await poll(async () => (await this.#succeeds(ASSERT_ENDED, id, signal)) || undefined, signal, 5000);
+    await poll(async () => (await this.#hasEnded(LOOK, id, signal)) || undefined, signal, 5000);
   }
 
   async *#read(command: Command, signal: AbortSignal, stdout: () => string): ByteStream {
@@ -172,16 +172,12 @@ export class Shell {
     );
   }
 
-  async #succeeds(program: string, id: string, signal: AbortSignal): Promise<boolean> {
-    using process = await this.#place.start(bootstrap("search"), signal);
-    void process.write(encodeProgram(program, [id]));
-    try {
-      await abortable(Array.fromAsync(process.output), signal);
-      return true;
-    } catch (error) {
-      if (hasReason(error, "CommandFailed") && /code 1$/.test((error as Error).message)) return false;
-      throw error;
-    }
+  async #hasEnded(program: string, id: string, signal: AbortSignal): Promise<boolean> {
+    using talk = await this.#open({ label: "The search for a command", argv: [] }, "search", signal);
+    talk.send(encodeProgram(program, [id, talk.mark])).catch((error: unknown) => talk.fail(error));
+    await talk.waitFor("ended", "running");
+    await drain(talk.finish());
+    return talk.reports.has("ended");
   }
 
   /** The supervisor stops the command by itself when it loses us; this makes sure, and waits for it. */

@@ -8,10 +8,11 @@
  *   exit CODE [UNREAD_BYTES]       the command has ended
  *   sent DIGEST                    so has its output
  *   pong                           in answer to "MARK ping"
+ *   ended | running                from STOP and LOOK, about another supervisor
  * The shell exits only after our "MARK done", as runtimes drop what is still in flight when a process exits.
  */
 
-/** A shell whose program begins with this line is found in /proc by STOP and ASSERT_ENDED. */
+/** A shell whose program begins with this line is found in /proc by STOP and LOOK. */
 export function firstLineOf(id: string): string {
   return `# lifeboat-${id}.`;
 }
@@ -33,7 +34,7 @@ export function encodeProgram(program: string, values: readonly string[]): Buffe
   return Buffer.from(`${program}\n.\n${values.length}\n${fields.join("")}`);
 }
 
-const READ_VALUES = `
+const PROLOGUE = `
 set --
 read -r lb_values || exit 1
 while [ $# -lt "$lb_values" ]; do
@@ -41,6 +42,8 @@ while [ $# -lt "$lb_values" ]; do
   while [ $((lb_lines -= 1)) -gt 0 ]; do IFS= read -r lb_line || exit 1; lb_value=$lb_value$lb_nl$lb_line; done
   set -- "$@" "$lb_value"
 done
+lb_id=$1 lb_mark=$2
+lb_say() { printf '\\n%s %s\\n' "$lb_mark" "$*" >&2; }
 `;
 
 // lb_scan finds the supervising shells of lb_id and what they started, but for daemons, which have left both the
@@ -115,10 +118,9 @@ lb_choose() {
  * that we hear why it failed before we hear that its input was cut.
  * Values: id, mark, method ("none" or "choose"), the input's size or "", the number of variables, those, argv.
  */
-export const SUPERVISE = `${READ_VALUES}${STOPPING}${MEASURING}
-lb_id=$1 lb_mark=$2 lb_method=$3 lb_size=$4 lb_variables=$5
+export const SUPERVISE = `${PROLOGUE}${STOPPING}${MEASURING}
+lb_method=$3 lb_size=$4 lb_variables=$5
 shift 5
-lb_say() { printf '\\n%s %s\\n' "$lb_mark" "$*" >&2; }
 lb_launch() (
   while [ $((lb_variables -= 1)) -ge 0 ]; do export "$1"; shift; done
   exec "$@" 4>&-
@@ -164,15 +166,12 @@ else
 fi
 `;
 
-/** Values: the id of the supervisor to end, with all that it started. */
-export const STOP = `${READ_VALUES}${STOPPING}
-lb_id=$1
-lb_stop TERM
+const ANSWER = `
+lb_answer() { if "$@"; then lb_say ended; else lb_say running; fi; read -r lb_line; exit 0; }
 `;
 
-/** Values: the id of a supervisor. Fails while it runs. */
-export const ASSERT_ENDED = `${READ_VALUES}${STOPPING}
-lb_id=$1
-lb_scan
-[ "$lb_shells" = ' ' ]
-`;
+/** Values: the id of the supervisor to end with all that it started, and a mark. */
+export const STOP = `${PROLOGUE}${STOPPING}${ANSWER}lb_answer lb_stop TERM`;
+
+/** Values: the id of the supervisor to look for, and a mark. */
+export const LOOK = `${PROLOGUE}${STOPPING}${ANSWER}lb_scan; lb_answer [ "$lb_shells" = ' ' ]`;
