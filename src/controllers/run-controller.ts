@@ -59,7 +59,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     });
     for (const object of kind.cache.values()) {
       const hasBegun = object.status?.phase === "Running" || (object.status?.jobName && !isFinished(object.status));
-      if (hasBegun) slots.reserve(this.#claimantOf(object));
+      if (hasBegun) slots.reserve({ ...this.#claimantOf(object), isJob: Boolean(object.status?.jobName) });
     }
   }
 
@@ -209,7 +209,8 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
         save: (checkpoint) => fence().then(() => own.record.save(checkpoint)),
       },
       report: (report) => {
-        if (report.status.phase === "Running" && !own.cancel.aborted) slots.reserve(claimant);
+        const { phase, jobName } = report.status;
+        if (phase === "Running" && !own.cancel.aborted) slots.reserve({ ...claimant, isJob: Boolean(jobName) });
         return own.feed.send(report);
       },
       lock: (signal, onWait) => slots.acquire(claimant, signal, onWait),

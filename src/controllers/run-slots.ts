@@ -87,9 +87,11 @@ export class RunSlots {
     for (;;) {
       const jobs = [...this.#running.values()].filter(({ isJob }) => isJob).length;
       // A Job that has its target reserved may be running already, from before a restart.
+      const holders = [...this.#running.values(), ...this.#reserved.values().flatMap((one) => one.values())];
+      const allJobs = new Set(holders.filter(({ isJob }) => isJob).map(({ id }) => id)).size;
       const hasRoom = (claimant: Claimant): boolean =>
         claimant.isJob
-          ? jobs < this.#jobLimit || this.#reserved.get(targetOf(claimant))?.has(claimant.id) === true
+          ? allJobs < this.#jobLimit || this.#reserved.get(targetOf(claimant))?.has(claimant.id) === true
           : this.#running.size - jobs < this.#limit;
       const [next] = [...this.#waiting]
         .filter(({ claimant }) => hasRoom(claimant) && !this.#blockerOf(claimant))

@@ -1,4 +1,4 @@
-import { Failure, toFailure } from "../../base/failure.ts";
+import { type Failure, toFailure } from "../../base/failure.ts";
 import { sleep } from "../../base/waiting.ts";
 import type { Report, RunEnd } from "../../runs/context.ts";
 import type { Operator } from "../operator.ts";
@@ -6,6 +6,7 @@ import type { FullRunStatus } from "../run-status.ts";
 import type { ClusterJob } from "./cluster-job.ts";
 import { type Notice, readNotice } from "./mailbox.ts";
 import { FENCE_MS, type Run } from "./order.ts";
+import { stoppedWhile } from "./stop.ts";
 
 const POLL_MS = 1000;
 /** For a Job to heed a cancel or its timeout. One that hangs on a dead mount never will. */
@@ -93,13 +94,4 @@ export async function followJob(
     if (outcome) return outcome;
     await sleep(POLL_MS, shutdown);
   }
-}
-
-/** The cancel or the timeout, with what the run was waiting for. */
-export function stoppedWhile(stop: AbortSignal, waitingFor: string | undefined): Failure {
-  const { reason, message } = toFailure(stop.reason);
-  return new Failure(
-    reason,
-    waitingFor && reason === "TimedOut" ? `${message} It was waiting: ${waitingFor}` : message,
-  );
 }

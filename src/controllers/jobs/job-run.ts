@@ -1,8 +1,6 @@
 import { isFinished } from "../../api/run.ts";
-import { parseDuration } from "../../base/duration.ts";
 import { Failure, hasReason, toFailure } from "../../base/failure.ts";
 import { backoffMs, deadline, sleep } from "../../base/waiting.ts";
-import { conditionOf } from "../../kube/conditions.ts";
 import { ClusterRecord, type RecordPlace } from "../../kube/record.ts";
 import type { RunContext, RunEnd } from "../../runs/context.ts";
 import type { Operator } from "../operator.ts";
@@ -10,12 +8,14 @@ import type { Claimant } from "../run-slots.ts";
 import type { FullRunStatus } from "../run-status.ts";
 import { revokeAccess } from "./access.ts";
 import { ClusterJob } from "./cluster-job.ts";
-import { followJob, type JobOutcome, stoppedWhile } from "./follow.ts";
+import { followJob, type JobOutcome } from "./follow.ts";
 import { launch, planLaunch } from "./launch.ts";
 import { readNotice, removeMailbox } from "./mailbox.ts";
 import { baseNameOf } from "./names.ts";
 import { needsOfRun } from "./needs.ts";
 import type { Run } from "./order.ts";
+import { cancelOrTimeout, stoppedWhile } from "./stop.ts";
+import { stillUntidy, withCause } from "./verdict.ts";
 import { cutOff, standingOf } from "./without-job.ts";
 
 /** The first, and three that follow one that died. */
@@ -59,15 +59,15 @@ export class JobRun {
 
   async carryOut(): Promise<End> {
     if (isFinished(this.#status)) return this.#tidy();
-    using lifetime = new DisposableStack();
-    const stop = this.#stopSignal(lifetime);
+    using limit = cancelOrTimeout(this.#assignment.context, this.#run.spec.timeout);
+    const stop = limit.signal;
     for (let [waits, givenWay] = [0, 0]; ; ) {
       const failures = this.#status.jobFailures ?? [];
       const job = this.#job(`${failures.length + 1}`);
       const outcome = await this.#attempt(job, stop);
       switch (outcome.is) {
         case "ended":
-          return this.#withCause(outcome.end);
+          return withCause(outcome.end, this.#status);
         case "settled":
           return this.#withoutJob(new Failure("Interrupted", "The run is over."));
         case "waiting":
@@ -82,7 +82,7 @@ export class JobRun {
           const { reason, message } = outcome.failure;
           const isStopped = hasReason(outcome.failure, "Cancelled", "TimedOut") && outcome.is === "neverStarted";
           if (!isStopped) this.#status.jobFailures = [...failures, { reason, message }];
-          const mustRecover = standingOf(await this.#loadRecord().then(([, saved]) => saved)) === "interrupted";
+          const mustRecover = (await this.#standing()) === "interrupted";
           const isWorthAnother = outcome.is === "died" || (outcome.is === "neverStarted" && mustRecover);
           if (!isWorthAnother || failures.length + 1 >= MAX_JOBS) return this.#withoutJob(outcome.failure);
           await this.#wait(reason, `${message} Another Job takes over.`);
@@ -98,7 +98,7 @@ export class JobRun {
     const isLaunched =
       this.#status.jobName === job.name &&
       Boolean((await job.get()) ?? (await readNotice(client, this.#run, job.name)));
-    const standing = standingOf((await this.#loadRecord())[1]);
+    const standing = await this.#standing();
     if (standing === "settled" && !isLaunched) return { is: "settled" };
     const isRecovery = standing === "interrupted";
 
@@ -150,7 +150,7 @@ export class JobRun {
     await fence();
     // A Job may change its record, but RBAC cannot let it create just that one.
     if (saved === undefined) await record.save({});
-    if (!isFinished(this.#status)) slots.reserve(claimant);
+    if (!isFinished(this.#status)) slots.reserve({ ...claimant, isJob: true });
     this.#status.jobName = job.name;
     await this.#report("Queued", `Starting Job "${job.name}".`);
     await launch(this.#operator, latest(), planned);
@@ -179,20 +179,13 @@ export class JobRun {
     const isLastChance = this.#run.metadata.deletionTimestamp !== undefined && last < TIDY_AFTER_MS.length;
     if (isUnseen || isDue || isLastChance) {
       const outcome = await this.#attempt(isUnseen ? lastJob : this.#job(`t${last + 1}`), never);
-      if (outcome.is === "ended") return this.#withCause(outcome.end);
+      if (outcome.is === "ended") return withCause(outcome.end, this.#status);
     }
-    if (standingOf((await this.#loadRecord())[1]) === "settled") {
+    if ((await this.#standing()) === "settled") {
       return this.#withoutJob(new Failure("Interrupted", "The run is over."));
     }
 
-    const hasLeftovers = last < TIDY_AFTER_MS.length;
-    const warnings = this.#status.warnings?.map((text) =>
-      hasLeftovers ? text : text.replace("will be tried again", "is not tried again"),
-    );
-    const { reason = "", message = "" } = conditionOf(this.#status, "Ready") ?? {};
-    const { phase = "Failed", targetState = "Untouched" } = this.#status;
-    const report = { status: { ...this.#status, phase, warnings }, reason, message };
-    return { report, hasLeftovers, mustRemember: targetState !== "Untouched" };
+    return stillUntidy({ ...this.#run.status, jobName: this.#status.jobName }, last < TIDY_AFTER_MS.length);
   }
 
   async #withoutJob(failure: Failure): Promise<End> {
@@ -200,23 +193,8 @@ export class JobRun {
     const [record, saved] = await this.#loadRecord();
     const save = (checkpoint: unknown): Promise<void> => context.fence().then(() => record.save(checkpoint));
     const final = failure.isTemporary ? new Failure("Interrupted", failure.message) : failure;
-    return this.#withCause(
-      await procedure(cutOff({ ...context, checkpoints: { load: async () => saved, save } }, final)),
-    );
-  }
-
-  /** A Job that recovers knows only that the one before it died. The operator saw of what. */
-  #withCause({ report, ...end }: End): End {
-    const { jobName, jobFailures } = this.#status;
-    const status = { ...report.status, jobName, jobFailures };
-    const [cause] = jobFailures ?? [];
-    if (!cause) return { ...end, report: { ...report, status } };
-    if (report.reason === "Interrupted") {
-      const message = report.message.includes(cause.message) ? report.message : `${cause.message} ${report.message}`;
-      return { ...end, report: { status, reason: cause.reason, message } };
-    }
-    if (!report.message.includes(cause.message)) status.warnings = [...(status.warnings ?? []), cause.message];
-    return { ...end, report: { ...report, status } };
+    const checkpoints = { load: async () => saved, save };
+    return withCause(await procedure(cutOff({ ...context, checkpoints }, final)), this.#status);
   }
 
   #wait(reason: string, message: string): Promise<void> {
@@ -235,22 +213,13 @@ export class JobRun {
   async #rest(delayMs: number, stop: AbortSignal): Promise<void> {
     const { context } = this.#assignment;
     using pause = deadline(context.shutdown, delayMs, new Error("Rested."));
-    const signal = stop.aborted ? pause.signal : AbortSignal.any([pause.signal, stop]);
+    const signal = AbortSignal.any([pause.signal, stop]);
     await (context.resourcesChanged?.(signal) ?? sleep(delayMs, signal)).catch(() => {});
     context.shutdown.throwIfAborted();
   }
 
-  #stopSignal(lifetime: DisposableStack): AbortSignal {
-    const { cancel, createdAt } = this.#assignment.context;
-    const cancelled = new AbortController();
-    const onCancel = (): void => cancelled.abort(new Failure("Cancelled", "The run was cancelled."));
-    if (cancel.aborted) onCancel();
-    else cancel.addEventListener("abort", onCancel, { once: true });
-    const { timeout } = this.#run.spec;
-    const timeoutMs = parseDuration(timeout);
-    if (timeoutMs === 0) return cancelled.signal;
-    const timedOut = new Failure("TimedOut", `The run did not finish within spec.timeout (${timeout}).`);
-    return lifetime.use(deadline(cancelled.signal, createdAt.getTime() + timeoutMs - Date.now(), timedOut)).signal;
+  async #standing(): Promise<ReturnType<typeof standingOf>> {
+    return standingOf((await this.#loadRecord())[1]);
   }
 
   /** Anew each time: Jobs write it. */

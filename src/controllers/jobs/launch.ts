@@ -1,5 +1,5 @@
 import { Failure, toFailure } from "../../base/failure.ts";
-import { type KubeClient, pathOf } from "../../kube/client.ts";
+import { hasStatus, type KubeClient, pathOf } from "../../kube/client.ts";
 import type { Operator } from "../operator.ts";
 import { grantAccess, type Rule, revokeAccess, rulesFor } from "./access.ts";
 import { placeBeside } from "./claims.ts";
@@ -60,7 +60,10 @@ export async function launch(
 
 /** Takes the run's rights away. With `keepJobs`, their logs stay until Kubernetes removes them. */
 export async function releaseJobs(client: KubeClient, run: Run, { keepJobs }: { keepJobs: boolean }): Promise<void> {
-  await revokeAccess(client, run);
+  await revokeAccess(client, run).catch((error) => {
+    // An operator that may not make Roles has made none, and its run must still come to an end.
+    if (!hasStatus(error, 403)) throw error;
+  });
   await removeMailbox(client, run);
   if (keepJobs) return;
   const { namespace } = run.metadata;

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import type { Failure } from "../../base/failure.ts";
+import { Failure } from "../../base/failure.ts";
 import { Secrets } from "../../base/secrets.ts";
 import type { RunContext } from "../../runs/context.ts";
 
@@ -26,13 +26,15 @@ export function standingOf(checkpoint: unknown): "fresh" | "interrupted" | "sett
  */
 export function cutOff<Status>(context: RunContext<Status>, failure: Failure): RunContext<Status> {
   const refuse = (): Promise<never> => Promise.reject(failure);
+  // A temporary failure keeps a hook in the record, for a later Job to end.
+  const putOff = (): Promise<never> => Promise.reject(new Failure("TargetUnreachable", failure.message));
   return {
     ...context,
     site: {
       ...context.site,
       resources: { target: refuse, storage: refuse, backup: refuse },
-      secrets: new Secrets(refuse),
-      pods: { find: refuse, exec: refuse },
+      secrets: new Secrets(putOff),
+      pods: { find: putOff, exec: putOff },
     },
     createdAt: new Date(),
     cancel: new AbortController().signal,
