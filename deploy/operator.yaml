@@ -326,9 +326,11 @@ spec:
         ].join(' ').split(' ').filter(word, word != '')
     - name: secrets
       expression: authorizer.group('').resource('secrets').namespace(request.namespace)
+    - name: mayGetAll
+      expression: variables.secrets.check('get').allowed()
     # The names left to check, after none, one, two and so on.
     - name: left0
-      expression: "size(variables.used) == 0 || variables.secrets.check('get').allowed() ? [] : variables.used"
+      expression: variables.used
     - name: left1
       expression: variables.left0.filter(name, name != variables.left0[0])
     - name: left2
@@ -354,44 +356,75 @@ spec:
     - name: left12
       expression: variables.left11.filter(name, name != variables.left11[0])
   validations:
-    - expression: size(variables.left0) == 0 || variables.secrets.name(variables.left0[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left0) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left0[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left0[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left1) == 0 || variables.secrets.name(variables.left1[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left1) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left1[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left1[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left2) == 0 || variables.secrets.name(variables.left2[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left2) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left2[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left2[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left3) == 0 || variables.secrets.name(variables.left3[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left3) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left3[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left3[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left4) == 0 || variables.secrets.name(variables.left4[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left4) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left4[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left4[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left5) == 0 || variables.secrets.name(variables.left5[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left5) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left5[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left5[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left6) == 0 || variables.secrets.name(variables.left6[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left6) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left6[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left6[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left7) == 0 || variables.secrets.name(variables.left7[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left7) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left7[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left7[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left8) == 0 || variables.secrets.name(variables.left8[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left8) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left8[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left8[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left9) == 0 || variables.secrets.name(variables.left9[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left9) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left9[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left9[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left10) == 0 || variables.secrets.name(variables.left10[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left10) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left10[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left10[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left11) == 0 || variables.secrets.name(variables.left11[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left11) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left11[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left11[0] + ' needs the right to get it'"
       reason: Forbidden
-    - expression: size(variables.left12) == 0
+    - expression: size(variables.left12) == 0 || variables.mayGetAll
       message: naming more than 12 Secrets needs the right to get every Secret in the namespace
+      reason: Forbidden
+    # A policy cannot look up which Secret a storage names.
+    - expression: >-
+        !(request.kind.kind == 'BackupTarget' && has(variables.spec.arangodb)) &&
+        [variables.spec, variables.spec.?template.orValue({}), variables.spec.?drill.orValue({})]
+        .all(run, run.?graphdb.?transfer.orValue('') != 'Direct') || variables.mayGetAll
+      message: this hands a storage's keys to the database, which needs the right to get every Secret in the namespace
       reason: Forbidden
 
 ---

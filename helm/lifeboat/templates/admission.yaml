@@ -52,21 +52,32 @@ spec:
 {{ include "lifeboat.policy" (dict "root" . "suffix" "secrets" "used" $fields.secrets) }}
     - name: secrets
       expression: authorizer.group('').resource('secrets').namespace(request.namespace)
+    - name: mayGetAll
+      expression: variables.secrets.check('get').allowed()
     # The names left to check, after none, one, two and so on.
     - name: left0
-      expression: "size(variables.used) == 0 || variables.secrets.check('get').allowed() ? [] : variables.used"
+      expression: variables.used
     {{- range until $maxNames }}
     - name: left{{ add1 . }}
       expression: variables.left{{ . }}.filter(name, name != variables.left{{ . }}[0])
     {{- end }}
   validations:
     {{- range until $maxNames }}
-    - expression: size(variables.left{{ . }}) == 0 || variables.secrets.name(variables.left{{ . }}[0]).check('get').allowed()
+    - expression: >-
+        size(variables.left{{ . }}) == 0 || variables.mayGetAll ||
+        variables.secrets.name(variables.left{{ . }}[0]).check('get').allowed()
       messageExpression: "'naming Secret ' + variables.left{{ . }}[0] + ' needs the right to get it'"
       reason: Forbidden
     {{- end }}
-    - expression: size(variables.left{{ $maxNames }}) == 0
+    - expression: size(variables.left{{ $maxNames }}) == 0 || variables.mayGetAll
       message: naming more than {{ $maxNames }} Secrets needs the right to get every Secret in the namespace
+      reason: Forbidden
+    # A policy cannot look up which Secret a storage names.
+    - expression: >-
+        !(request.kind.kind == 'BackupTarget' && has(variables.spec.arangodb)) &&
+        [variables.spec, variables.spec.?template.orValue({}), variables.spec.?drill.orValue({})]
+        .all(run, run.?graphdb.?transfer.orValue('') != 'Direct') || variables.mayGetAll
+      message: this hands a storage's keys to the database, which needs the right to get every Secret in the namespace
       reason: Forbidden
 ---
 {{ include "lifeboat.policy" (dict "root" . "suffix" "commands" "used" $fields.commands) }}
