@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { type Backup, backupKind, PURPOSE_LABEL, SCHEDULE_LABEL } from "../../api/backup.ts";
 import { objectName } from "../../api/fields.ts";
 import { isFinished } from "../../api/run.ts";
+import { backupFolder, HOLD_NAME } from "../../archive/layout.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import { Failure, toFailure } from "../../base/failure.ts";
 import { printable } from "../../base/text.ts";
@@ -97,7 +98,9 @@ export class CatalogEntries {
       using repository = await openStorage(site, storageRef.name, shutdown);
       const [manifest, location] = [await repository.readManifest(stored, shutdown), repository.locate(stored)];
       if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${location}. Check spec.backupId.`);
-      await this.#fill(entry, { manifest, location, isHeld: false });
+      const hold = backupFolder(stored) + HOLD_NAME;
+      const files = await Array.fromAsync(repository.store.list(backupFolder(stored), shutdown));
+      await this.#fill(entry, { manifest, location, isHeld: files.some((file) => file.key === hold) });
       return undefined;
     } catch (error) {
       shutdown.throwIfAborted();
