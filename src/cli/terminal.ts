@@ -1,4 +1,3 @@
-import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { Failure, toFailure } from "../base/failure.ts";
 import { printable } from "../base/text.ts";
@@ -118,6 +117,7 @@ export class Terminal implements Screen {
 
   /** Only "y" or "yes" agrees. */
   async confirm(question: string): Promise<boolean> {
+    const { createInterface } = await import("node:readline");
     this.live("");
     this.host.stderr.write(`${question} [y/N] `);
     const lines = createInterface({ input: this.host.stdin, terminal: false, signal: this.signal });

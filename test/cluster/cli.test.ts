@@ -87,6 +87,7 @@ describe("with an operator", () => {
     await tenant.delete("Restore", "rescue");
     await tenant.gone("Restore", "rescue");
     await fill(db, { books: ["Dune"] });
+    expect(await lifeboat("restore", "db", "--name=rescue", "--yes", here)).toMatchObject(failure(5, "has run before"));
     await succeed("restore", "--undo=rescue", "--yes", "--no-preview", here);
     expect(await read(db)).toEqual({ books: ["Ulysses"] });
   });

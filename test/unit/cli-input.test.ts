@@ -87,6 +87,7 @@ describe("a mistake is refused with its place", () => {
     [BACKUP.replace("v1alpha1", "v1"), 'in.yaml:1: apiVersion: unknown value. Did you mean "lifeboat.dev/v1alpha1"?'],
     [`${BACKUP}  tag: a\n  tag: b\n`, "in.yaml:9: not valid YAML: duplicated mapping key"],
     [`${BACKUP}\ttag: a\n`, "in.yaml:8: not valid YAML"],
+    [BACKUP.replace("kind: ", "kind:\u00a0"), "in.yaml:2: this line has a no-break space"],
     [Buffer.from(STORAGE, "latin1"), "in.yaml:5: this text is neither UTF-8 nor UTF-16"],
     [`${STORAGE}---\n${STORAGE}  readOnly: true`, 'in.yaml:7: BackupStorage "main" differs from the one at in.yaml:1'],
   ])("%#", (input, message) => {

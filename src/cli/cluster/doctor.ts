@@ -29,7 +29,7 @@ export async function doctor(terminal: Terminal, flags: DoctorFlags): Promise<Ex
   });
   const findings: Finding[] = [{ subject: "cluster", result: "ok", message: `Kubernetes ${gitVersion} answers.` }];
   const check = async (subject: string, work: () => Promise<Finding[]>): Promise<void> => {
-    findings.push(...(await work().catch((error: unknown) => [unchecked(cluster, subject, error)])));
+    findings.push(...(await work().catch((error: unknown) => unchecked(cluster, subject, error))));
   };
   await check("CRDs", () => checkCrds(cluster));
   await check("operator", () => checkOperator(cluster, flags.operatorNamespace));
@@ -51,12 +51,14 @@ export async function doctor(terminal: Terminal, flags: DoctorFlags): Promise<Ex
   return failures === 0 ? EXIT.ok : EXIT.failed;
 }
 
-function unchecked({ signal }: Cluster, subject: string, error: unknown): Finding {
+function unchecked({ signal }: Cluster, subject: string, error: unknown): Finding[] {
   signal.throwIfAborted();
+  // With no CRD there is nothing to list, and the check of the CRDs has said so.
+  if (hasReason(error, "ResourceMissing")) return [];
   const message = `Not checked. ${toFailure(error).message}`;
   return hasReason(error, "Forbidden")
-    ? { subject, result: "warning", message, fix: "Ask someone with more rights to run this." }
-    : { subject, result: "failed", message };
+    ? [{ subject, result: "warning", message, fix: "Ask someone with more rights to run this." }]
+    : [{ subject, result: "failed", message }];
 }
 
 /** The operator's own probes count: it is the operator, and not this machine, that must reach them. */

@@ -2,6 +2,7 @@ import { backupKind } from "../../api/backup.ts";
 import { type RestoreSpec, type RestoreStatus, restoreKind } from "../../api/restore.ts";
 import { isFinished } from "../../api/run.ts";
 import { Failure } from "../../base/failure.ts";
+import { hasStatus } from "../../kube/client.ts";
 import { ClusterRecord } from "../../kube/record.ts";
 import { restoreCheckpoint } from "../../runs/restore-state.ts";
 import { badInput } from "../exit-codes.ts";
@@ -84,6 +85,18 @@ async function undoing(cluster: Cluster, name: string, target: string | undefine
   if ((target ?? restored) !== restored)
     throw badInput(`Restore "${name}" wrote to "${restored}", not to "${target}".`);
   return { targetRef: { name: restored }, from: { storageRef: { name: storage }, backupId }, undo: true };
+}
+
+/** A Restore under a name that has written before would report that earlier outcome, and do nothing. */
+export async function assertNameUnused(cluster: Cluster, name: string): Promise<void> {
+  const earlier = await recordedStatus(cluster, name).catch((error: unknown) => {
+    if (!hasStatus(error, 403)) throw error;
+  });
+  if (!earlier) return;
+  throw new Failure(
+    "AlreadyApplied",
+    `Nothing was done: a Restore called "${name}" has run before, and a name is used once. Choose another --name.`,
+  );
 }
 
 /** What the operator remembers of a Restore that has written, even after the Restore is deleted. */

@@ -11,7 +11,7 @@ import { type Cell, fields, momentOf, type Screen } from "../view/text.ts";
 import { Cluster } from "./cluster.ts";
 import { follow, seeThrough } from "./follow.ts";
 import { manifestOf, printManifest } from "./manifest.ts";
-import { type RestoreFields, type RestoreFlags, restoreFields } from "./restore-spec.ts";
+import { assertNameUnused, type RestoreFields, type RestoreFlags, restoreFields } from "./restore-spec.ts";
 import { createRun, newRunName, pathOfRun, type RunManifest, referenceTo, stateOf } from "./runs.ts";
 
 export async function restore(terminal: Terminal, target: string | undefined, flags: RestoreFlags): Promise<ExitCode> {
@@ -34,6 +34,7 @@ export async function restore(terminal: Terminal, target: string | undefined, fl
   for (const storage of [wish.from.storageRef, wish.safetyStorageRef]) {
     if (storage) await cluster.need(storageKind, storage.name);
   }
+  if (flags.name) await assertNameUnused(cluster, flags.name);
   if (flags.preview) {
     const seen = await preview(terminal, cluster, manifest);
     const state = { ...stateOf(seen), kind: "The", name: "preview" };

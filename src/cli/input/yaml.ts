@@ -20,6 +20,12 @@ const MAX_ALIAS_BYTES = 4 * MiB;
 const NODE_BYTES = 16;
 const SCHEMA = CORE_SCHEMA.withTags(mergeTag);
 
+/** What copying from a web page or a chat leaves behind, and the parser cannot name. */
+const PASTING_TRACES: [RegExp, string][] = [
+  [/^```/m, "this is a Markdown fence, not YAML. Remove it."],
+  [/(^ *|:)\u00a0/m, "this line has a no-break space. Replace it with a plain one."],
+];
+
 export type Path = readonly PropertyKey[];
 
 export interface YamlDocument {
@@ -62,6 +68,10 @@ export function parseYaml(bytes: Buffer, file: string): YamlDocument[] {
       .filter(({ value }) => value !== null && value !== "");
   } catch (error) {
     if (error instanceof Failure) throw error;
+    for (const [pattern, problem] of PASTING_TRACES) {
+      const found = pattern.exec(source);
+      if (found) throw refuse(found.index, problem);
+    }
     // The library quotes the text at fault, which may be a password that begins with "*" or "!".
     const reason = error instanceof YAMLException ? error.reason.replace(/\s*(["!]|: ).*/s, "") : "it cannot be parsed";
     const line = error instanceof YAMLException && error.mark ? `:${error.mark.line + 1}` : "";

@@ -52,9 +52,7 @@ export function successLines(terminal: Terminal, { kind, name, status, reason, m
 export function concludeRun(terminal: Terminal, { kind, name, status, reason, message }: RunState): ExitCode {
   for (const warning of status.warnings ?? []) terminal.warn(warning);
   if (status.phase === "Completed") return EXIT.ok;
-  terminal.error(
-    `${kind} ${name} ${status.phase === "Cancelled" ? "was cancelled" : `failed (${reason})`}. ${message}`,
-  );
+  terminal.error(`${kind} ${name}${status.phase === "Cancelled" ? ":" : ` failed (${reason}).`} ${message}`);
   if (status.targetState === "PartlyWritten") return EXIT.partlyWritten;
   // The other codes promise that nothing was written.
   return status.targetState === "RolledBack" || status.targetState === "Restored" ? EXIT.failed : exitCodeOf(reason);
