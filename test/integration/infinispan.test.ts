@@ -299,6 +299,15 @@ describe("nothing is written when", () => {
 });
 
 describe("quiesce", () => {
+  test("lets clients back in when a restore fails between deleting a cache and creating it", async () => {
+    await admin.cache("orders", { a: "1" });
+    const backup = await backUp();
+    await admin.put("orders", { b: "2" });
+    proxy.addRule({ method: "POST", path: /\/restores\/.*-2$/, times: 1, reset: true });
+    expect(await restore(backup, { quiesce: true })).toMatchObject({ phase: "Failed", targetState: "RolledBack" });
+    expect(await admin.entries("orders")).toEqual({ a: "1", b: "2" });
+  });
+
   test("turns clients away during a backup and a restore, and leaves the user's own block", async () => {
     await admin.cache("orders", { a: "1" });
     await admin.cache("mine", { b: "2" });

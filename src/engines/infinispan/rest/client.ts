@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import type * as z from "zod";
 import { Failure } from "../../../base/failure.ts";
 import type { HttpClient, HttpRequest, HttpResponse } from "../../../base/http.ts";
@@ -5,7 +6,7 @@ import { listNames, printable } from "../../../base/text.ts";
 import { type Credentials, type Signer, signerFor } from "./login.ts";
 
 /** The body may be sent twice, so it is never a stream. */
-export type Request = Omit<HttpRequest, "body"> & { body?: string | Buffer };
+export type Request = Omit<HttpRequest, "body"> & { body?: string | Buffer | Buffer[] };
 
 export interface Answer {
   status: number;
@@ -32,7 +33,8 @@ export class RestClient implements Disposable {
     let signer = this.#idleSigners.pop();
     for (let isFresh = false; ; isFresh = true) {
       const login = signer && { authorization: signer(request.method, this.#http.pathOf(request.path)) };
-      const response = await this.#http.request({ ...request, headers: { ...request.headers, ...login } });
+      const body = Array.isArray(request.body) ? Readable.from(request.body) : request.body;
+      const response = await this.#http.request({ ...request, body, headers: { ...request.headers, ...login } });
       if (response.status !== 401 && response.status !== 403) {
         if (signer) this.#idleSigners.push(signer);
         return response;

@@ -10,7 +10,7 @@ import type { Step } from "./steps.ts";
 
 export interface Upload {
   contentType: string;
-  body: Buffer;
+  body: Buffer[];
 }
 
 /** Has the server restore small archives, one after another. */
@@ -34,7 +34,7 @@ export class Uploader {
     const head =
       `--${boundary}\r\nContent-Disposition: form-data; name="backup"; filename="backup.zip"\r\n` +
       "Content-Type: application/zip\r\n\r\n";
-    const body = Buffer.concat([Buffer.from(head), ...zip, Buffer.from(`\r\n--${boundary}--\r\n`)]);
+    const body = [Buffer.from(head), ...zip, Buffer.from(`\r\n--${boundary}--\r\n`)];
     return { contentType: `multipart/form-data; boundary=${boundary}`, body };
   }
 
@@ -58,8 +58,10 @@ export class Uploader {
     const name = `${this.#prefix}-${++this.#sent}`;
     await this.#fence();
     const path = operationPath(server, "restores", name);
-    const request = { method: "POST", path, headers: { "content-type": contentType }, body, signal: server.signal };
-    if ((await server.client.expect(request, [413])).status === 413) throw tooLarge(body.length);
+    const size = body.reduce((sum, chunk) => sum + chunk.length, 0);
+    const headers = { "content-type": contentType, "content-length": size };
+    const request = { method: "POST", path, headers, body, signal: server.signal };
+    if ((await server.client.expect(request, [413])).status === 413) throw tooLarge(size);
     const ending = await awaitEnding(server, "restores", name);
     if (ending === "unknown") throw forgottenFailure("restore");
     await forget(server, "restores", name);
