@@ -35,10 +35,6 @@ export class WorkQueue {
     });
   }
 
-  get depth(): number {
-    return this.#waiting.size;
-  }
-
   add(key: string): void {
     this.#cancelTimer(key);
     this.#waiting.add(key);
