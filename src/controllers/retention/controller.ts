@@ -67,10 +67,16 @@ export function startRetentionController(upkeep: Upkeep): WorkQueue {
     const verdict = conditionOf(status, BACKUP_CONDITIONS.verified)?.status;
     return `${isGoodBackup(backup)} ${spec.hold} ${status?.onHold} ${verdict}`;
   });
+  // What kept an expired backup has ended. An adopted or hand-written entry does not say whose it is.
+  const retrySparing = (namespace: string): void => {
+    for (const key of sparing) if (key.startsWith(`${namespace}/`)) queue.addSoon(key);
+  };
   caches.restores.onChange((_key, now, before) => {
-    if (before && !isFinished(before.status) && (!now || isFinished(now.status))) {
-      for (const key of sparing) queue.addSoon(key);
-    }
+    if (!before || isFinished(before.status)) return;
+    if (!now || isFinished(now.status)) retrySparing(before.metadata.namespace);
+  });
+  caches.backups.onChange((_key, now, before) => {
+    if (now && before?.status?.onHold && !now.status?.onHold) retrySparing(now.metadata.namespace);
   });
   for (const schedule of caches.schedules.values()) {
     const key = keyOf(schedule);
