@@ -104,12 +104,15 @@ export class KubeClient implements Disposable {
   async stream(method: string, path: string, request: RequestOptions = {}): Promise<http.IncomingMessage> {
     const { url, options } = await this.connection(path);
     const { body, contentType = "application/json", signal } = request;
-    const headers = { ...options.headers, accept: "application/json", "content-type": contentType };
+    const text = body === undefined ? undefined : JSON.stringify(body);
+    // Node gives a DELETE's body no length by itself, and the server then takes it for the next request.
+    const length = text && { "content-length": Buffer.byteLength(text) };
+    const headers = { ...options.headers, accept: "application/json", "content-type": contentType, ...length };
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
       (url.protocol === "https:" ? https : http)
         .request(url, { ...options, method, headers, signal }, resolve)
         .on("error", (error) => reject(signal?.aborted ? signal.reason : this.#unreachable(error)))
-        .end(body === undefined ? undefined : JSON.stringify(body));
+        .end(text);
     });
     const status = response.statusCode ?? 0;
     if (status >= 200 && status < 300) return response;
