@@ -7,6 +7,7 @@ const EVENTS = { apiVersion: "v1", plural: "events" };
 const QUIET_START_MS = 2000;
 
 interface Event {
+  reason?: string;
   message?: string;
   lastTimestamp?: string | null;
 }
@@ -54,6 +55,8 @@ export class ClusterJob {
     const query = new URLSearchParams({ fieldSelector: `involvedObject.uid=${uid},type=Warning` });
     const path = `${pathOf(EVENTS, this.#namespace)}?${query}`;
     const { items } = await this.#client.request<{ items: Event[] }>("GET", path).catch(() => ({ items: [] }));
-    return items.toSorted((a, b) => (a.lastTimestamp ?? "").localeCompare(b.lastTimestamp ?? "")).at(-1)?.message;
+    // Other warnings hold nothing up, and the scheduler's are out of date once the pod has a node.
+    const obstacles = items.filter(({ reason = "" }) => /^Failed(?!Scheduling)/.test(reason));
+    return obstacles.toSorted((a, b) => (a.lastTimestamp ?? "").localeCompare(b.lastTimestamp ?? "")).at(-1)?.message;
   }
 }

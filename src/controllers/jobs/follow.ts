@@ -48,8 +48,8 @@ export async function followJob(
   };
   const abandon = async (outcome: JobOutcome): Promise<void> => {
     await fence();
-    await job.remove();
     abandoned = outcome;
+    await job.remove();
   };
 
   async function step(): Promise<JobOutcome | undefined> {
@@ -69,9 +69,8 @@ export async function followJob(
         abandoned ?? { is: state.failure.reason === "PodNotStarted" ? "neverStarted" : "died", failure: state.failure }
       );
     }
-    if (abandoned) return undefined;
-
-    if (state.is === "starting" && !notice) {
+    if (abandoned) await abandon(abandoned);
+    else if (state.is === "starting" && !notice) {
       const { failure, isTroubled, isHopeless, ageMs } = state;
       const [reason, message] = isTroubled
         ? [failure.reason, failure.message]

@@ -57,16 +57,13 @@ export function judgeJob({ name, job, pods, warning }: Sighting, nowMs: number):
   const eviction: Note | undefined =
     pod?.status?.conditions?.find(({ type, status }) => type === "DisruptionTarget" && status === "True") ??
     (pod?.status?.reason === "Evicted" ? pod.status : undefined);
-  if (exit?.reason === "OOMKilled") {
+  if (exit?.reason === "OOMKilled" || /heap out of memory|OOM-killed/.test(exit?.message ?? "")) {
     return ended("OutOfMemory", "ran out of memory. Raise spec.job.resources.limits.memory");
   }
   if (eviction || verdict?.reason === "PodFailurePolicy") return ended("Evicted", "was evicted", eviction?.message);
   if (!pod || pod.metadata.deletionTimestamp) return ended("PodKilled", job ? "had its pod deleted" : "was deleted");
   if (!exit || exit.reason === "StartError") {
     return ended("PodNotStarted", "could not start", exit?.message ?? pod.status?.message);
-  }
-  if (/heap out of memory/.test(exit.message ?? "")) {
-    return ended("OutOfMemory", "ran out of memory. Raise spec.job.resources.limits.memory");
   }
   if (exit.exitCode > 128) return ended("PodKilled", `was killed by signal ${exit.exitCode - 128}`);
   const lastWords = exit.message?.trim().split("\n").at(-1);
