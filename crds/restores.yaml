@@ -245,7 +245,7 @@ spec:
                     - Leave
                 onlyIfEmpty:
                   default: false
-                  description: Skip, once and for good, if the target has data or the storage holds no backup for from.latest.
+                  description: Skip, once and for good, if the target has data or the storage holds no backup of it at all.
                   type: boolean
                 ignoreVersion:
                   default: false

@@ -59,7 +59,7 @@ const spec = frozenExcept(
     onlyIfEmpty: z
       .boolean()
       .default(false)
-      .describe("Skip, once and for good, if the target has data or the storage holds no backup for from.latest."),
+      .describe("Skip, once and for good, if the target has data or the storage holds no backup of it at all."),
     ignoreVersion: z.boolean().default(false).describe("Go on although the target's version refuses the backup."),
     undo: z
       .boolean()

@@ -1,5 +1,3 @@
-import { createHash } from "node:crypto";
-import { enginesIn } from "../api/engines/index.ts";
 import type { RestoreSpec, RestoreStatus } from "../api/restore.ts";
 import { Failure } from "../base/failure.ts";
 import { formatSize } from "../base/size.ts";
@@ -10,9 +8,10 @@ import type { Report, RunContext, RunEnd } from "./context.ts";
 import { finish, tidyForShutdown } from "./finish.ts";
 import { checkHooks, runAfterHooks, runBeforeHooks } from "./hooks.ts";
 import { type Plan, prepareRestore } from "./prepare-restore.ts";
+import { digestOf } from "./restore-digest.ts";
 import { type Choice, chooseSource } from "./restore-source.ts";
 import { type RestoreSession, restoreCheckpoint, saveRestore, showChanges } from "./restore-state.ts";
-import { changesToUndo, recover, settle } from "./rollback.ts";
+import { changesToUndo, NOT_TOUCHED, recover, settle } from "./rollback.ts";
 import { safetyStorageOf, takeSafetyBackup } from "./safety-backup.ts";
 import { Session } from "./session.ts";
 import { assertOptionsFit, PATIENCE_MS } from "./take-backup.ts";
@@ -87,7 +86,7 @@ async function restore(session: RestoreSession, spec: RestoreSpec): Promise<Verd
     const { reason, message } = session.failureOf(error);
     if (journal.state.stage === "Writing") return recover(session, spec, { reason, message });
     const phase = reason === "Cancelled" ? "Cancelled" : "Failed";
-    return reporter.final(phase, reason, `${message} The target was not touched.`);
+    return reporter.final(phase, reason, `${message} ${NOT_TOUCHED}`);
   }
 }
 
@@ -111,7 +110,9 @@ async function start(session: RestoreSession, spec: RestoreSpec): Promise<Choice
     if (spec.safetyBackup && spec.safetyStorageRef) await session.storage(spec.safetyStorageRef.name, signal);
     const found = journal.state.choice ?? (await chooseSource(session, spec.from));
     if (found) return found;
-    if (spec.onlyIfEmpty) return "the storage holds no backup to restore";
+    // A tag or a time that matches none of the target's backups is a mistake, and not a first install.
+    const isFirstInstall = spec.onlyIfEmpty && !(await chooseSource(session, { ...spec.from, latest: {} }));
+    if (isFirstInstall) return "the storage holds no backup to restore";
     throw new Failure(
       "BackupNotFound",
       `No backup of target "${spec.from.sourceTarget ?? session.targetName}" in storage ` +
@@ -204,16 +205,4 @@ function nameTaken({ name }: RunContext<RestoreStatus>): Verdict {
     reason: "AlreadyApplied",
     message: `A different Restore called "${name}" has run before, and a name is used once. Give this one a new name.`,
   };
-}
-
-/** Of what decides the effect on the target. */
-function digestOf({ targetRef, from, dryRun, undo, ...rest }: RestoreSpec): string {
-  const sorted = (_key: string, value: unknown): unknown =>
-    value && typeof value === "object" && !Array.isArray(value)
-      ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
-      : value;
-  const options = enginesIn(rest).map((engine) => rest[engine]);
-  return createHash("sha256")
-    .update(JSON.stringify([targetRef, from, dryRun, undo, options], sorted))
-    .digest("hex");
 }

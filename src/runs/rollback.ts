@@ -8,6 +8,7 @@ import { prepareRestore } from "./prepare-restore.ts";
 import { type RestoreSession, saveRestore, showChanges } from "./restore-state.ts";
 import { beginWork, endWork, jobFor, keyOf, tidy } from "./work.ts";
 
+export const NOT_TOUCHED = "The target was not touched.";
 const MAX_ROLLBACKS = 3;
 /** A half-written database is worth a long wait for it, or for the store, to come back. */
 const RECOVERY_PATIENCE_MS = 10 * 60_000;
@@ -62,10 +63,11 @@ export async function recover(
 
   reporter.stage = "";
   showChanges(session);
-  const outcomes = journal.state.changes.map(({ outcome }) => outcome);
-  const isBack = undo.length > 0 && outcomes.every((outcome) => outcome === "RolledBack" || outcome === "Untouched");
-  reporter.set({ targetState: isBack ? "RolledBack" : "PartlyWritten" });
-  const verdict = isBack ? rolledBack(session) : partlyWritten(session);
+  const targetState = aftermath ? "PartlyWritten" : stateAfter(journal.state.changes);
+  reporter.set({ targetState });
+  const verdict = { Untouched: () => NOT_TOUCHED, RolledBack: rolledBack, PartlyWritten: partlyWritten }[targetState](
+    session,
+  );
   const phase = failure.reason === "Cancelled" ? "Cancelled" : "Failed";
   // The verdict must survive the cut that keeps a message short.
   return reporter.final(
@@ -73,6 +75,12 @@ export async function recover(
     failure.reason,
     `${failure.message.slice(0, 1500)} ${aftermath.slice(0, 1200)}${verdict}`,
   );
+}
+
+function stateAfter(changes: ChangeStatus[]): "Untouched" | "RolledBack" | "PartlyWritten" {
+  const touched = changes.filter(({ outcome }) => outcome !== "Untouched");
+  if (touched.length === 0) return "Untouched";
+  return touched.every(({ outcome }) => outcome === "RolledBack") ? "RolledBack" : "PartlyWritten";
 }
 
 /** Unlike the restore, putting the safety backup back may be repeated: it always leads to the same state. */

@@ -108,6 +108,13 @@ describe("onlyIfEmpty", () => {
     expect(read()).toBe("data");
   });
 
+  test("does not take a tag that matches nothing for a first install", async () => {
+    const { runs, backUp, write } = await fileDatabase();
+    await backUp("data", { tag: "daily" });
+    write("");
+    expect(await runs.restore({ ...spec, ...latest({ tag: "dayly" }) })).toMatchObject(untouched("BackupNotFound"));
+  });
+
   test("waits for a store that cannot be reached", async () => {
     const { runs, proxy, write } = await fileDatabase({ proxied: true });
     write("");
@@ -256,6 +263,7 @@ describe("after the first write", () => {
     const { runs, backUp, read } = await fileDatabase();
     const [one, two] = [await backUp("one"), await backUp("two")];
     const { name } = await runs.restore(from(one));
+    expect((await runs.restore({ ...from(one), command: {}, timeout: "1h" }, { name })).reason).toBe("Completed");
     expect(await runs.restore(from(two), { name })).toMatchObject(untouched("AlreadyApplied"));
     expect(read()).toBe("one");
   });
