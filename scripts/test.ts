@@ -20,11 +20,13 @@ async function testEverything(args: string[]): Promise<number> {
 
   // A filter may match files on one side of the fence only.
   const filters = args.length > 0 ? ["--passWithNoTests", ...args] : [];
-  const exitCodes = {
-    lint: await runAttached(["npm", "run", "lint"]),
-    tests: await runAttached(vitest(["unit", "integration", "cluster"], filters)),
-    "node tests": obstacle ? 0 : await runOnNode(vitest(["node"], filters)),
-  };
+  const lint = await runAttached(["npm", "run", "lint"]);
+  // Side by side: the node's tests spend much of their time waiting for pods.
+  const [tests, nodeTests] = await Promise.all([
+    runAttached(vitest(["unit", "integration", "cluster"], filters)),
+    obstacle ? 0 : runOnNode(vitest(["node"], filters)),
+  ]);
+  const exitCodes = { lint, tests, "node tests": nodeTests };
   if (obstacle) console.error(`SKIPPED the tests in test/node: ${obstacle}.`);
   const failed = Object.entries(exitCodes).flatMap(([step, code]) => (code === 0 ? [] : [step]));
   if (failed.length > 0) throw new Error(`FAILED: ${failed.join(", ")}`);
