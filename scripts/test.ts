@@ -2,6 +2,7 @@
 import { ensureTestParts } from "../test/lab/build/all.ts";
 import { nodeObstacle, runOnNode } from "../test/lab/node.ts";
 import { runAttached } from "../test/lab/run.ts";
+import { buildProduct } from "../test/lab/setup/product.ts";
 
 function vitest(projects: string[], args: string[]): string[] {
   return ["vitest", "run", ...projects.map((name) => `--project=${name}`), ...args];
@@ -21,6 +22,8 @@ async function testEverything(args: string[]): Promise<number> {
   // A filter may match files on one side of the fence only.
   const filters = args.length > 0 ? ["--passWithNoTests", ...args] : [];
   const lint = await runAttached(["npm", "run", "lint"]);
+  await buildProduct();
+  process.env.LAB_NO_BUILD = "1";
   // Side by side: the node's tests spend much of their time waiting for pods.
   const [tests, nodeTests] = await Promise.all([
     runAttached(vitest(["unit", "integration", "cluster"], filters)),

@@ -23,7 +23,7 @@ const work = z.object({
 });
 export type Work = z.output<typeof work>;
 
-/** A hook that has begun and whose after-command is owed. It is copied, as its target may change or go. */
+/** A hook that has begun and whose after-command is owed. */
 const openHook = z.object({ hook, pod: savedPod.optional(), id: z.string().regex(/^[a-z0-9-]+$/) });
 export type OpenHook = z.output<typeof openHook>;
 

@@ -1,17 +1,20 @@
 import { randomBytes } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
 import type { Hook, HookAction } from "../api/hooks.ts";
 import { isFinished } from "../api/run.ts";
+import type { TargetSpec } from "../api/target.ts";
 import { parseDuration } from "../base/duration.ts";
 import { Failure, hasReason, toFailure } from "../base/failure.ts";
-import type { PodQuery } from "../base/pods.ts";
 import { deadline, retry } from "../base/waiting.ts";
 import { choosePod, readEnvironment, shellIn, unlessPodIsGone } from "../shell/site.ts";
 import type { OpenHook } from "./checkpoint.ts";
 import type { Session } from "./session.ts";
-import type { Connection } from "./site.ts";
+import { enginePodOf } from "./site.ts";
 
 const RETRIES = { attempts: 4, firstMs: 500, maxMs: 4000 };
 const STOP_TIMEOUT_MS = 60_000;
+
+const begunHere = new WeakSet<OpenHook>();
 
 type Occasion = "backup" | "restore";
 type Outcome = "Succeeded" | "Failed";
@@ -19,7 +22,7 @@ type Outcome = "Succeeded" | "Failed";
 /** Fails unless every hook that may fail the run has its pod and its Secrets. */
 export async function checkHooks(session: Session, occasion: Occasion): Promise<void> {
   const { site, signal } = session;
-  for (const hook of hooksOf(await session.target(signal), occasion)) {
+  for (const hook of hooksOf((await session.target(signal)).spec, occasion)) {
     if (![hook.before, hook.after].some((action) => action?.onFailure === "Fail")) continue;
     await readEnvironment(hook.env, site.secrets, signal);
     await choosePod(hook.pod, site, signal);
@@ -29,10 +32,11 @@ export async function checkHooks(session: Session, occasion: Occasion): Promise<
 /** Each hook is recorded before its first command starts, so that whoever ends the run also ends the hook. */
 export async function runBeforeHooks(session: Session, occasion: Occasion): Promise<void> {
   const { journal, site, signal } = session;
-  for (const hook of hooksOf(await session.target(signal), occasion)) {
+  for (const hook of hooksOf((await session.target(signal)).spec, occasion)) {
     try {
       const pod = await choosePod(hook.pod, site, signal);
       const open: OpenHook = { hook, pod, id: `hook-${randomBytes(6).toString("hex")}` };
+      begunHere.add(open);
       if (hook.before) void session.reporter.step(`Hook ${hook.name}: before`);
       await journal.save({ hooks: [...journal.state.hooks, open] });
       if (hook.before) await execute(session, open, "before", hook.before, {}, signal);
@@ -82,14 +86,29 @@ export async function withBackupHooks<T>(session: Session, isResumed: boolean, b
   return result;
 }
 
-function hooksOf({ spec, engine }: Connection, occasion: Occasion): Hook[] {
-  const { pod } = spec[engine] as { pod?: PodQuery };
-  return (spec.hooks?.[occasion] ?? []).map((hook) => ({ ...hook, pod: hook.pod ?? pod }));
+function hooksOf(spec: TargetSpec, occasion: Occasion): Hook[] {
+  return (spec.hooks?.[occasion] ?? []).map((hook) => ({ ...hook, pod: hook.pod ?? enginePodOf(spec) }));
+}
+
+/** In a cluster, people who may not exec can edit a run's record. So a hook from there must be the target's own. */
+async function vouchFor({ site, targetName }: Session, open: OpenHook, signal: AbortSignal): Promise<void> {
+  if (site.isLocal || begunHere.has(open)) return;
+  const spec = await site.resources.target(targetName);
+  const declared = [...hooksOf(spec, "backup"), ...hooksOf(spec, "restore")];
+  if (!declared.some((hook) => isDeepStrictEqual(hook, open.hook)) || !open.hook.pod) {
+    throw new Failure(
+      "HookFailed",
+      `The target no longer has hook "${open.hook.name}" as it began, so its after-command was not run. Run it by hand.`,
+    );
+  }
+  const pods = await site.pods.find(open.hook.pod, signal);
+  open.pod = pods.find(({ name }) => name === open.pod?.name) ?? pods[0];
 }
 
 async function close(session: Session, open: OpenHook, outcome: Outcome, signal: AbortSignal): Promise<undefined> {
   const { site } = session;
   const { after } = open.hook;
+  await vouchFor(session, open, signal);
   // A before-command that outlived a killed process must not lock again what the after-command unlocks.
   using limit = deadline(signal, STOP_TIMEOUT_MS, new Failure("StreamBroken", "A hook's pod does not answer."));
   await unlessPodIsGone(shellIn(open.pod, site).stop(open.id, limit.signal));

@@ -4,9 +4,11 @@ import type { StorageSpec } from "../api/storage.ts";
 import type { TargetSpec } from "../api/target.ts";
 import type { Repository } from "../archive/repository.ts";
 import { Failure } from "../base/failure.ts";
+import type { PodQuery } from "../base/pods.ts";
 import type { Database, Surroundings } from "../engines/engine.ts";
 import { loadEngine } from "../engines/registry.ts";
 import type { StorageSurroundings } from "../storage/open.ts";
+import { confinedPods } from "./confined-pods.ts";
 
 /** The resources of one namespace. Each lookup fails with ResourceMissing. */
 export interface Resources {
@@ -35,12 +37,19 @@ export interface Connection extends Disposable {
   database: Database;
 }
 
+/** The `pod` of a target's engine block, if it has one. */
+export function enginePodOf(spec: TargetSpec): PodQuery | undefined {
+  const [engine] = enginesIn(spec);
+  return (engine && (spec[engine] as { pod?: PodQuery }))?.pod;
+}
+
 export async function connectTarget(site: Site, name: string, signal: AbortSignal): Promise<Connection> {
   const spec = await site.resources.target(name);
   const [engine] = enginesIn(spec);
   const block = engine && spec[engine];
   if (!engine || !block) throw new Failure("InvalidSpec", `BackupTarget "${name}" names no engine. Add one block.`);
-  const database = await (await loadEngine(engine)).connect(block, site, signal);
+  const pods = confinedPods(site.pods, enginePodOf(spec));
+  const database = await (await loadEngine(engine)).connect(block, { ...site, pods }, signal);
   return { spec, engine, database, [Symbol.dispose]: () => database[Symbol.dispose]() };
 }
 

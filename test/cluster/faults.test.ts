@@ -18,7 +18,7 @@ const [OLD, NEW] = [
   { b: "changed", c: "3" },
 ];
 const DOWNLOAD = { method: "GET", path: "/backups/" };
-const FIRST_WRITE = { method: "POST", path: "action=clear" };
+const FIRST_WRITE = { method: "DELETE", path: "/v2/caches/orders" };
 let server, shop;
 
 beforeAll(async () => {

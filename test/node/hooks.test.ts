@@ -86,16 +86,36 @@ test("hooks end after a failed dump, a cancel and a shutdown", async () => {
   expect(log()).toEqual(Array(3).fill(["before a", "after a Failed"]).flat());
 });
 
-test("after a kill during the before-command, its hook ends although the target is gone", async () => {
+test("after a kill during the before-command, its hook ends once the target is there", async () => {
   const runs = await runsWith({ backup: [hook("a", { before: { command: logged("before a", "sleep 616161") } })] });
   const child = startInBackground(runs, "backup", {}, "killed");
   await eventually(() => log().length > 0);
   await child.kill();
+  const { targets } = runs.setup;
+  const carryOn = () => runs.backup({}, { name: "killed", context: { cancel: AbortSignal.abort() } });
   runs.setup.targets = {};
-  const backup = await runs.backup({}, { name: "killed", context: { cancel: AbortSignal.abort() } });
-  expect(backup).toMatchObject({ reason: "Cancelled", hasLeftovers: false });
+  expect(await carryOn()).toMatchObject({ reason: "Cancelled", hasLeftovers: true });
+  runs.setup.targets = targets;
+  expect(await carryOn()).toMatchObject({ reason: "Cancelled", hasLeftovers: false });
   expect(log()).toEqual(["before a", "after a Failed"]);
   expect(await pod.exec(["ps"])).not.toContain("616161");
+});
+
+test("in a cluster, a run's record cannot bring a command or a pod of its own", async () => {
+  const runs = await runsWith({ backup: [hook("a")] });
+  const record = `${runs.setup.dir}/checkpoints/edited.json`;
+  expect(await runs.killed("backup", {}, { name: "edited", moment: "Dumping" })).toBe(true);
+  const checkpoint = JSON.parse(readFileSync(record, "utf8"));
+  const [real] = checkpoint.hooks;
+  const after = { ...real.hook.after, command: logged("not the target's") };
+  checkpoint.hooks = [
+    { ...real, pod: { ...real.pod, container: "other" } },
+    { ...real, hook: { ...real.hook, after } },
+  ];
+  writeFileSync(record, JSON.stringify(checkpoint));
+  const backup = await runs.backup({}, { name: "edited", context: { cancel: AbortSignal.abort() } });
+  expect(backup.status.warnings).toEqual([expect.stringContaining("its after-command was not run")]);
+  expect(log()).toEqual(["before a", "after a Failed"]);
 });
 
 test("after a kill during the dump, the hook ends and the next attempt has its own", async () => {
