@@ -5,9 +5,9 @@ import { beforeAll, expect, test } from "vitest";
 import { commandEngine } from "../../src/engines/command/engine.ts";
 import { startPod } from "../lab/pods.ts";
 import { sharedCluster } from "../lab/shared.ts";
-import { startInBackground } from "../support/background-run.ts";
 import { eventually } from "../support/eventually.ts";
 import { from } from "../support/local-runs.ts";
+import { startInBackground } from "../support/run-process.ts";
 import { localRuns } from "../support/world.ts";
 
 const PASSWORD = `it's $ecret "too"`;

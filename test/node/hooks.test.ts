@@ -3,9 +3,9 @@ import { beforeAll, beforeEach, expect, test } from "vitest";
 import { tempDir } from "../lab/leftovers.ts";
 import { startPod } from "../lab/pods.ts";
 import { sharedCluster } from "../lab/shared.ts";
-import { startInBackground } from "../support/background-run.ts";
 import { eventually } from "../support/eventually.ts";
 import { from } from "../support/local-runs.ts";
+import { startInBackground } from "../support/run-process.ts";
 import { localRuns } from "../support/world.ts";
 
 const dir = tempDir("hooks").path;

@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { describeEngineContract } from "../contract/engine-contract.ts";
 import { startTigerGraph } from "../doubles/tigergraph/cluster.ts";
-import { startInBackground } from "../support/background-run.ts";
 import { eventually } from "../support/eventually.ts";
 import { from } from "../support/local-runs.ts";
+import { startInBackground } from "../support/run-process.ts";
 import { localRuns } from "../support/world.ts";
 
 const { signal } = new AbortController();

@@ -1,4 +1,5 @@
-// A run that kills its own process at a given moment. Started by LocalRuns.killed.
+// A run that kills its own process at a given moment. Started by run-process.ts.
+import { flushCompileCache } from "node:module";
 import { json } from "node:stream/consumers";
 import { LocalRuns } from "./local-runs.ts";
 
@@ -6,7 +7,9 @@ const { setup, kind, spec, name, moment } = await json(process.stdin);
 await new LocalRuns(setup)[kind](spec, {
   name,
   onMoment(label) {
-    if (label === moment) process.kill(process.pid, "SIGKILL");
+    if (label !== moment) return;
+    flushCompileCache();
+    process.kill(process.pid, "SIGKILL");
   },
 });
 process.exit(0);

@@ -1,7 +1,4 @@
-import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { once } from "node:events";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pino } from "pino";
 import { backupKind } from "../../src/api/backup.ts";
@@ -40,13 +37,8 @@ export class LocalRuns {
 
   /** Starts the run in a child process that gets SIGKILL at `moment`. Call `backup` or `restore` again to recover. */
   async killed(kind, spec, { name, moment }) {
-    const env = { ...process.env, NODE_COMPILE_CACHE: join(tmpdir(), "lifeboat-compile-cache") };
-    const child = spawn(process.execPath, [join(import.meta.dirname, "doomed-run.ts")], {
-      env,
-      stdio: ["pipe", "inherit", "inherit"],
-    });
-    child.stdin.end(JSON.stringify({ setup: this.setup, kind, spec, name, moment }));
-    const [code, signal] = await once(child, "exit");
+    const { spawnRun } = await import("./run-process.ts");
+    const [code, signal] = await (await spawnRun({ setup: this.setup, kind, spec, name, moment })).exited;
     if (signal !== "SIGKILL" && code !== 0) throw new Error(`The run's process failed with code ${code}.`);
     return signal === "SIGKILL";
   }
