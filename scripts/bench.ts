@@ -14,10 +14,10 @@ import { measureLatency, measureTransfers } from "./bench/transfer.ts";
 
 const PAGE = "docs/performance.md";
 
-async function measureOnNode(): Promise<Row[]> {
+async function measureOnNode(section: "pods" | "scale"): Promise<Row[]> {
   await ensureData();
   const file = join(tempDir("bench").path, "rows.json");
-  const code = await runOnNode([process.execPath, join(import.meta.dirname, "bench/cluster.ts"), file]);
+  const code = await runOnNode([process.execPath, join(import.meta.dirname, "bench/cluster.ts"), section, file]);
   if (code !== 0) throw new Error("The measurements on the node failed.");
   return JSON.parse(readFileSync(file, "utf8"));
 }
@@ -26,7 +26,8 @@ const sections = new Map([
   ["transfer", measureTransfers],
   ["latency", measureLatency],
   ["infinispan", measureInfinispan],
-  ["cluster", measureOnNode],
+  ["pods", () => measureOnNode("pods")],
+  ["scale", () => measureOnNode("scale")],
 ]);
 
 /** Replaces one section's table in the manual. */

@@ -1,4 +1,4 @@
-// Runs beside the lab's node, and writes its rows to the file that it is given.
+// Runs beside the lab's node, and writes one section's rows to a file: cluster.ts pods|scale FILE
 import { readFileSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -26,10 +26,9 @@ await applyCrds(cluster);
 const tenants = await Promise.all(Array.from({ length: NAMESPACES }, prepareTenant));
 const [first] = tenants;
 const watched = { namespace: first.namespace, args: tenants.flatMap(({ namespace }) => ["-n", namespace]) };
-writeFileSync(
-  process.argv[2] ?? "",
-  JSON.stringify([...(await measureDumps()), ...(await measureBurst()), ...(await measureHistory())]),
-);
+const [section, file = ""] = process.argv.slice(2);
+const rows = section === "pods" ? await measureDumps() : [...(await measureBurst()), ...(await measureHistory())];
+writeFileSync(file, JSON.stringify(rows));
 process.exit(0);
 
 async function prepareTenant() {

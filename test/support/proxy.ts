@@ -102,6 +102,8 @@ export async function startProxy(upstream: string, options: ProxyOptions = {}): 
     sockets.add(socket.on("close", () => sockets.delete(socket)));
   });
   server.on("upgrade", (incoming, socket: Socket, head) => {
+    // On a kept-alive socket, the client may have the whole of the last reply before we have ended it.
+    (socket as { _httpMessage?: ServerResponse })._httpMessage?.detachSocket(socket);
     const response = new http.ServerResponse(incoming).on("finish", () => socket.end());
     response.assignSocket(socket.on("error", () => socket.destroy()));
     void serve(incoming, response, head);
