@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { startArangoDbDouble } from "../doubles/arangodb/server.ts";
-import { sharedS3 } from "../lab/shared.ts";
+import { sharedCluster, sharedS3 } from "../lab/shared.ts";
+import { startApiProxy } from "../support/api-proxy.ts";
 import { eventually } from "../support/eventually.ts";
 import { startProxy } from "../support/proxy.ts";
 import { newWorld } from "../support/upkeep.ts";
@@ -138,6 +139,9 @@ test.each([
   expect([first.phase, second.phase]).toEqual(["Completed", "Completed"]);
   await world.gone("Backup", first.name);
   expect(db.disk.ids()).toEqual([manual.engineBackupId, second.engineBackupId].sort());
+  await world.until("BackupTarget", "db", {
+    localBackups: expect.toSatisfy((shown) => `${shown?.map(({ id }) => id).sort()}` === `${db.disk.ids()}`),
+  });
 });
 
 test("on a claim, an expired backup is handed to the deletion that a Job carries out", async () => {
@@ -162,7 +166,11 @@ test("safety backups have a limit of their own", async () => {
   const ordinary = await world.seed(day(1));
   const foreign = await world.seed(day(1), { purpose: "safety", origin: { installation: "elsewhere" } });
   const [, , third] = await Promise.all([2, 3, 4].map((number) => world.seed(day(number), { purpose: "safety" })));
-  await world.start();
+  // The watch lags, so the entries that a sync creates reach the cache late.
+  const api = await startApiProxy(sharedCluster());
+  onTestFinished(api.stop);
+  api.addRule({ path: "/backups?watch", responseBody: { bytesPerSecond: 20_000 } });
+  await world.start({ kubeconfig: api.kubeconfig });
   await world.until("BackupStorage", "main", { catalog: { backups: 4 } });
   await world.restore("back", { from: { backupRef: { name: ordinary } } });
   const { safetyBackup } = await world.until("Restore", "back", { phase: "Completed" });

@@ -6,6 +6,7 @@ import { backupFolder, HOLD_NAME } from "../../archive/layout.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import { Failure, toFailure } from "../../base/failure.ts";
 import { printable } from "../../base/text.ts";
+import { deadline, poll } from "../../base/waiting.ts";
 import { hasStatus, pathOf } from "../../kube/client.ts";
 import { type Health, withHealth } from "../../kube/conditions.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
@@ -17,6 +18,7 @@ import { marksOf } from "../schedule/children.ts";
 import { hasNewSpec, problemOf, storedName, type Upkeep } from "../upkeep.ts";
 
 const FAULT_RECHECK_MS = 30_000;
+const CACHE_LAG_MS = 60_000;
 const MAX_WARNINGS = 20;
 
 export interface Found {
@@ -65,6 +67,7 @@ export class CatalogEntries {
     try {
       await fence();
       await this.#fill(await client.request<Backup>("POST", pathOf(backupKind, namespace), { body }), found);
+      if (purpose === "safety") await this.#untilCached(key);
       return true;
     } catch (error) {
       this.queue.addSoon(key);
@@ -73,6 +76,17 @@ export class CatalogEntries {
     } finally {
       this.#creating.delete(key);
     }
+  }
+
+  /** The limit on safety backups is applied to the cache right after a sync, and the watch may lag behind. */
+  async #untilCached(key: string): Promise<void> {
+    const { caches, shutdown } = this.#upkeep;
+    using limit = deadline(
+      shutdown,
+      CACHE_LAG_MS,
+      new Failure("ClusterUnreachable", "The watch of Backups is behind."),
+    );
+    await poll(async () => isFinished(caches.backups.get(key)?.status) || undefined, limit.signal);
   }
 
   /** The backup's id where that is a free and valid name. */
