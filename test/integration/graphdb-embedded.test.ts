@@ -105,7 +105,7 @@ test("a repository of many blocks and two chunks passes the check, and fails it 
   await writeFile(file, Buffer.concat([randomBytes(100_000), Buffer.from(lines.join(""))]));
   await truncate(file, 250_000_000);
   const big = await runs.backup({ graphdb: { repositories: ["books"] } });
-  expect(big.reason, big.message).toBe("Completed");
+  expect(big.reason, `${big.message}\n${db.log().slice(-2000)}`).toBe("Completed");
 
   const members = membersOf(await runs.bucket.get(`shop/db/${big.status.backupId}/data.tar`));
   expect(members.at(-1)[0]).toBe("repositories/books/2.chunk");

@@ -25,7 +25,8 @@ export async function startGraphDb({ bindHost = "127.0.0.1" } = {}): Promise<Gra
       program: "java",
       dir: temp.path,
       args: [
-        "-Xmx1g",
+        // A backup holds whole chunks of 256 MB in memory.
+        "-Xmx4g",
         "-XX:TieredStopAtLevel=1",
         "-XX:-UsePerfData",
         "-Dgraphdb.stats.default=disabled",
