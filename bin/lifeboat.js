@@ -32,5 +32,8 @@ function relaunch(node) {
   child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));
 }
 
-if (Number.parseInt(process.versions.node, 10) >= 24) await import(main);
+// Help loads nothing that needs Node 24, and should not wait for a second Node to start.
+const asksForHelp = /^([a-z]+ )?(--help|-h)$/.test(process.argv.slice(2).join(" "));
+
+if (asksForHelp || Number.parseInt(process.versions.node, 10) >= 24) await import(main);
 else relaunch(bundledNode());
