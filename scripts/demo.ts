@@ -5,6 +5,7 @@ import { openSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs, styleText } from "node:util";
 import { ensureDemoParts } from "../test/lab/build/all.ts";
+import { ensureOldestKube } from "../test/lab/build/go.ts";
 import { startControlPlane } from "../test/lab/control-plane.ts";
 import { startInfinispan } from "../test/lab/infinispan.ts";
 import { afterOwnExit, tempDir } from "../test/lab/leftovers.ts";
@@ -25,7 +26,7 @@ async function demo({ keep }: { keep?: boolean }): Promise<void> {
 
   say("Starting etcd, a Kubernetes API server, an S3 server and Infinispan, all on loopback");
   const [cluster, s3, infinispan] = await Promise.all([
-    startControlPlane().then(stopLater),
+    startControlPlane({ bin: await ensureOldestKube() }).then(stopLater),
     startS3().then(stopLater),
     startInfinispan().then(stopLater),
   ]);

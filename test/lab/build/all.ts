@@ -1,11 +1,11 @@
-import { ensureHelm, ensureKstatus, ensureKube, ensureKubeNode } from "./go.ts";
+import { ensureHelm, ensureKstatus, ensureKube, ensureKubeNode, ensureOldestKube } from "./go.ts";
 import { ensureGraphDb, ensureInfinispan } from "./maven.ts";
 import { ensureSeaweedFs } from "./seaweedfs.ts";
 import { ensureSystemPackages } from "./system-packages.ts";
 
 /** What the demo runs. The downloads go on while Go compiles. */
 export async function ensureDemoParts(): Promise<void> {
-  await Promise.all([ensureKube(), ensureSeaweedFs(), ensureInfinispan(15)]);
+  await Promise.all([ensureOldestKube(), ensureSeaweedFs(), ensureInfinispan(15)]);
 }
 
 /** What the tests run. Go builds take turns to share compiled packages, and Maven's to share one repository. */
@@ -13,6 +13,7 @@ export async function ensureTestParts({ node }: { node: boolean }): Promise<void
   const compile = async (): Promise<void> => {
     await ensureKube();
     if (node) await ensureKubeNode();
+    await ensureOldestKube();
     await ensureHelm();
     await ensureKstatus();
   };

@@ -5,19 +5,37 @@ import { run } from "../run.ts";
 import { cached } from "./cache.ts";
 
 const KUBERNETES = "1.37.2";
+/** The oldest release that Lifeboat supports. Its clients have no generics yet, so it compiles much sooner. */
+const OLDEST_KUBERNETES = "1.30.14";
 const HELM = "4.3.2";
 const KUBE_SOURCE = join(import.meta.dirname, "../kube");
 const CONTROL_PLANE_PARTS = ["etcd", "kube-apiserver", "kubectl"];
 const NODE_PARTS = ["kube-controller-manager", "kube-scheduler", "kubelet"];
 
-// Without optimisation a build takes a third less time. All programs use the same flags to share compiled packages.
-const UNOPTIMISED = "-gcflags=all=-N -l -dwarf=false";
-const GO_ENV = { CGO_ENABLED: "0", GOGC: "400", GOWORK: "off" };
+// Build time counts here, not the programs' speed: no inlining, no debug data, none of the dearest passes, and one
+// thread for each compiler, as several run at once. All programs use the same flags to share compiled packages.
+const QUICK_BUILD = "-gcflags=all=-l -dwarf=false -c=1 -d=ssa/prove/off,ssa/sccp/off";
+// Most compilers end before they would need a collection.
+const GO_ENV = { CGO_ENABLED: "0", GOGC: "off", GOMEMLIMIT: "1500MiB", GOWORK: "off" };
 
 /** A folder with etcd, kube-apiserver and kubectl. */
 export async function ensureKube(): Promise<string> {
+  return givenAssets() ?? buildKube(KUBERNETES, "control-plane", "about 7 minutes");
+}
+
+/** The same, of the oldest supported release. */
+export async function ensureOldestKube(): Promise<string> {
+  return givenAssets() ?? buildKube(OLDEST_KUBERNETES, "control-plane", "about 5 minutes");
+}
+
+/** A folder with all that `ensureKube` gives, and kube-controller-manager, kube-scheduler and kubelet. */
+export function ensureKubeNode(): Promise<string> {
+  return buildKube(KUBERNETES, "node", "about 2 minutes after the control plane");
+}
+
+function givenAssets(): string | undefined {
   const assets = process.env.KUBEBUILDER_ASSETS;
-  if (!assets) return buildKube("control-plane", CONTROL_PLANE_PARTS, "about 4 minutes");
+  if (!assets) return undefined;
   const missing = CONTROL_PLANE_PARTS.filter((part) => !existsSync(join(assets, part)));
   if (missing.length === 0) return assets;
   throw new Error(
@@ -25,35 +43,32 @@ export async function ensureKube(): Promise<string> {
   );
 }
 
-/** A folder with all that `ensureKube` gives, and kube-controller-manager, kube-scheduler and kubelet. */
-export function ensureKubeNode(): Promise<string> {
-  return buildKube("node", [...CONTROL_PLANE_PARTS, ...NODE_PARTS], "about 2 minutes after the control plane");
-}
-
-function buildKube(tag: string, parts: string[], takes: string): Promise<string> {
+function buildKube(version: string, tag: "control-plane" | "node", takes: string): Promise<string> {
+  const parts = [...CONTROL_PLANE_PARTS, ...(tag === "node" ? NODE_PARTS : [])];
   return cached({
-    name: `kubernetes-${KUBERNETES}-${tag}`,
+    name: `kubernetes-${version}-${tag}`,
     takes,
     needs: ["go"],
-    settings: [UNOPTIMISED],
+    settings: [QUICK_BUILD],
     files: filesIn(KUBE_SOURCE),
     async build(out, scratch) {
       await cp(KUBE_SOURCE, scratch, { recursive: true });
       await go(scratch, "mod", "init", "lab");
-      const kubernetes = `k8s.io/kubernetes@v${KUBERNETES}`;
+      const kubernetes = `k8s.io/kubernetes@v${version}`;
       const goMod = await readFile((await go(scratch, "list", "-m", "-f", "{{.GoMod}}", kubernetes)).trim(), "utf8");
       // Kubernetes names its own libraries at v0.0.0; point each at its published release.
       const replacements = [...goMod.matchAll(/(\S+) => \.\/staging/g)].map(
-        ([, library]) => `-replace=${library}=${library}@v${KUBERNETES.replace(/^1/, "0")}`,
+        ([, library]) => `-replace=${library}=${library}@v${version.replace(/^1/, "0")}`,
       );
       await go(scratch, "mod", "edit", `-require=${kubernetes}`, ...replacements);
-      await go(scratch, "mod", "tidy");
-      const linkFlags = `-ldflags=-s -w -X k8s.io/component-base/version.gitVersion=v${KUBERNETES}`;
+      const linkFlags = `-ldflags=-s -w -X k8s.io/component-base/version.gitVersion=v${version}`;
       await go(
         scratch,
         "build",
+        // Fetches only what these parts import, where `go mod tidy` would add their tests' libraries.
+        "-mod=mod",
         `-tags=${tag.replace("-", "_")}`,
-        UNOPTIMISED,
+        QUICK_BUILD,
         linkFlags,
         "-o",
         join(out, "kube"),
@@ -71,7 +86,7 @@ export async function ensureHelm(): Promise<string> {
     takes: "about 2 minutes",
     needs: ["go"],
     async build(out, scratch) {
-      const args = ["install", UNOPTIMISED, "-ldflags=-s -w", `helm.sh/helm/v4/cmd/helm@v${HELM}`];
+      const args = ["install", QUICK_BUILD, "-ldflags=-s -w", `helm.sh/helm/v4/cmd/helm@v${HELM}`];
       await run("go", args, { cwd: scratch, env: { ...GO_ENV, GOBIN: out } });
     },
   });
@@ -93,7 +108,7 @@ export async function ensureGoProgram(source: string): Promise<string> {
     files: filesIn(source),
     async build(out, scratch) {
       await cp(source, scratch, { recursive: true });
-      await go(scratch, "build", "-mod=mod", UNOPTIMISED, "-ldflags=-s -w", "-o", join(out, name), ".");
+      await go(scratch, "build", "-mod=mod", QUICK_BUILD, "-ldflags=-s -w", "-o", join(out, name), ".");
     },
   });
   return join(dir, name);

@@ -13,7 +13,7 @@ export function ensureInfinispan(version: InfinispanVersion): Promise<string> {
   const options = [`-Dispn=${release}`, "-DincludeScope=runtime", ...(version < 16 ? ["-Ploader"] : [])];
   return cached({
     name: `infinispan-${release}`,
-    takes: "about 40 seconds",
+    takes: "about a minute",
     needs: ["java", "mvn"],
     files: [pom],
     build: (out, scratch) => fetchJars(pom, out, scratch, options),
