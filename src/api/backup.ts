@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { engineFields } from "./engines/index.ts";
 import { backupId, engineBackupId, frozenExcept, reference, tag, time, withRule } from "./fields.ts";
-import { API_VERSION, GROUP, type Kind, type Resource, readyColumn } from "./resource.ts";
-import { runSpec, runStatus } from "./run.ts";
+import { API_VERSION, GROUP, type Kind, type Resource } from "./resource.ts";
+import { runColumns, runSpec, runStatus } from "./run.ts";
 
 /** On a Backup: the name of the schedule that made it. */
 export const SCHEDULE_LABEL = `${GROUP}/schedule`;
@@ -114,16 +114,10 @@ export const backupKind: Kind<typeof spec, typeof status> = {
   description: "One backup of one target.",
   spec,
   status,
-  columns: [
-    { name: "Target", jsonPath: ".spec.targetRef.name" },
-    { name: "Phase", jsonPath: ".status.phase" },
-    { name: "Progress", jsonPath: ".status.progress.summary" },
-    { name: "Size", jsonPath: ".status.size" },
-    { name: "Id", jsonPath: ".status.backupId" },
-    { name: "Purpose", jsonPath: ".status.purpose", wide: true },
-    { name: "Verified", jsonPath: '.status.conditions[?(@.type=="Verified")].status', wide: true },
-    { name: "Step", jsonPath: ".status.step", wide: true },
-    readyColumn("Reason", "reason", true),
-    readyColumn("Message", "message", true),
-  ],
+  columns: runColumns({
+    details: [
+      { name: "Purpose", jsonPath: ".status.purpose", wide: true },
+      { name: "Verified", jsonPath: '.status.conditions[?(@.type=="Verified")].status', wide: true },
+    ],
+  }),
 };

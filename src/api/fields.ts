@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { DURATION_PATTERN } from "../base/duration.ts";
 
-export const NAME_PATTERN = /^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/;
-export const TAG_PATTERN = /^[A-Za-z0-9][-A-Za-z0-9._]*$/;
+const NAME_PATTERN = /^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/;
+const TAG_PATTERN = /^[A-Za-z0-9][-A-Za-z0-9._]*$/;
 
 /** A cross-field rule, written for the API server (CEL) and for files that never pass through one. */
 export function withRule<Schema extends z.ZodType>(

@@ -11,8 +11,8 @@ import {
   time,
   withRule,
 } from "./fields.ts";
-import { API_VERSION, type Kind, type Resource, readyColumn } from "./resource.ts";
-import { runSpec, runStatus } from "./run.ts";
+import { API_VERSION, type Kind, type Resource } from "./resource.ts";
+import { runColumns, runSpec, runStatus } from "./run.ts";
 
 const sourceFields = z.strictObject({
   backupRef: reference.optional().describe("A completed Backup."),
@@ -124,15 +124,5 @@ export const restoreKind: Kind<typeof spec, typeof status> = {
   description: "One restore into one target, applied at most once.",
   spec,
   status,
-  columns: [
-    { name: "Target", jsonPath: ".spec.targetRef.name" },
-    { name: "Phase", jsonPath: ".status.phase" },
-    { name: "Progress", jsonPath: ".status.progress.summary" },
-    { name: "State", jsonPath: ".status.targetState" },
-    { name: "Size", jsonPath: ".status.size" },
-    { name: "Id", jsonPath: ".status.backupId" },
-    { name: "Step", jsonPath: ".status.step", wide: true },
-    readyColumn("Reason", "reason", true),
-    readyColumn("Message", "message", true),
-  ],
+  columns: runColumns({ outcome: [{ name: "State", jsonPath: ".status.targetState" }] }),
 };

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { duration, time } from "./fields.ts";
 import { executorFields } from "./job.ts";
-import { commonStatus } from "./resource.ts";
+import { type Column, commonStatus, readyColumn } from "./resource.ts";
 
 const phase = z.enum(["Pending", "Running", "Completed", "Failed", "Cancelled"]);
 export type Phase = z.output<typeof phase>;
@@ -58,3 +58,19 @@ export const runStatus = {
   warnings: z.array(z.string()).optional().describe("What went differently than one would assume."),
   ...commonStatus,
 };
+
+/** A run's printer columns, with those that only its kind has. */
+export function runColumns({ outcome = [], details = [] }: { outcome?: Column[]; details?: Column[] }): Column[] {
+  return [
+    { name: "Target", jsonPath: ".spec.targetRef.name" },
+    { name: "Phase", jsonPath: ".status.phase" },
+    { name: "Progress", jsonPath: ".status.progress.summary" },
+    ...outcome,
+    { name: "Size", jsonPath: ".status.size" },
+    { name: "Id", jsonPath: ".status.backupId" },
+    ...details,
+    { name: "Step", jsonPath: ".status.step", wide: true },
+    readyColumn("Reason", "reason", true),
+    readyColumn("Message", "message", true),
+  ];
+}

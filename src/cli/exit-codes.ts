@@ -14,7 +14,7 @@ export type ExitCode = (typeof EXIT)[keyof typeof EXIT];
 
 const BAD_INPUT: Reason[] = ["InvalidSpec", "ResourceMissing", "SecretMissing", "BackupNotFound", "BucketMissing"];
 
-export function isReason(reason: string): reason is Reason {
+function isReason(reason: string): reason is Reason {
   return Object.hasOwn(failureReasons, reason);
 }
 

@@ -3,7 +3,7 @@ import { Failure } from "../base/failure.ts";
 import type { Engine } from "./engine.ts";
 
 /** Loaded on first use, so that a process pays only for the engines that it runs. */
-const loaders: { [Name in EngineName]?: () => Promise<Engine<Name>> } = {
+const loaders: { [Name in EngineName]: () => Promise<Engine<Name>> } = {
   arangodb: async () => (await import("./arangodb/engine.ts")).arangodbEngine,
   command: async () => (await import("./command/engine.ts")).commandEngine,
   graphdb: async () => (await import("./graphdb/engine.ts")).graphdbEngine,

@@ -19,7 +19,7 @@ import type { Terminal } from "../terminal.ts";
 
 export type KnownBackups = Map<string, Pick<Backup, "spec" | "status">>;
 
-export function notInFiles(kind: string, name: string): Failure {
+function notInFiles(kind: string, name: string): Failure {
   return new Failure(
     "ResourceMissing",
     `${kind} "${name}" is in none of the files. Add the file that holds it with -f.`,

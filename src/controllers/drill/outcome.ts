@@ -4,10 +4,9 @@ import { formatDuration, parseDuration } from "../../base/duration.ts";
 import { Failure } from "../../base/failure.ts";
 import { deadline, retry } from "../../base/waiting.ts";
 import { conditionOf } from "../../kube/conditions.ts";
-import type { Site } from "../../runs/site.ts";
+import { enginePodOf, type Site } from "../../runs/site.ts";
 import { runInPod } from "../../shell/site.ts";
 import { problemOf, type Upkeep } from "../upkeep.ts";
-import { engineBlockOf } from "./scratch.ts";
 
 const CHECK_RETRIES = { attempts: 4, firstMs: 500, maxMs: 4000 };
 
@@ -52,7 +51,7 @@ async function runCheck(
   using limit = deadline(shutdown, parseDuration(timeout), tooLong);
   const { signal } = limit;
   const run = async (): Promise<string> => {
-    const pod = check.pod ?? engineBlockOf(await site.resources.target(target)).pod;
+    const pod = check.pod ?? enginePodOf(await site.resources.target(target));
     return runInPod({ ...check, pod, label: "The drill's check" }, site, signal);
   };
   await retry(run, { ...CHECK_RETRIES, signal });

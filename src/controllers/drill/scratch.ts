@@ -7,7 +7,7 @@ import type { Site } from "../../runs/site.ts";
 
 type EngineBlock = { url?: string; pod?: PodQuery; claimName?: string; restore?: unknown; env?: unknown };
 
-export function engineBlockOf(spec: TargetSpec): EngineBlock {
+function engineBlockOf(spec: TargetSpec): EngineBlock {
   const [engine] = enginesIn(spec);
   return (engine && (spec[engine] as EngineBlock)) ?? {};
 }
