@@ -6,15 +6,6 @@ import { fileTarget, newWorld } from "../support/upkeep.ts";
 const KIND = "BackupSchedule";
 const DRILL = { schedule: `0 ${(new Date().getUTCHours() + 12) % 24} * * *`, targetRef: { name: "scratch" } };
 
-/** Moves the clock to the next drill, and gives its outcome. */
-async function nextDrill(world, name = "nightly") {
-  const isAhead = expect.toSatisfy((time) => Date.parse(time) > world.clock.now());
-  const { nextDrillTime } = await world.until(KIND, name, { nextDrillTime: isAhead });
-  world.clock.moveTo(nextDrillTime);
-  const time = expect.toSatisfy((ended) => ended >= nextDrillTime);
-  return (await world.until(KIND, name, { lastDrill: { time } })).lastDrill;
-}
-
 test("a drill restores the newest good backup into the scratch target, checks it, and tidies up", async () => {
   const world = await newWorld();
   const scratch = fileTarget("empty");
@@ -26,7 +17,7 @@ test("a drill restores the newest good backup into the scratch target, checks it
   await world.until("BackupStorage", "main", { catalog: { backups: 3 } });
 
   await world.schedule({ drill: DRILL });
-  expect(await nextDrill(world)).toMatchObject({ result: "Unverified", backupId: newest });
+  expect(await world.nextDrill()).toMatchObject({ result: "Unverified", backupId: newest });
   expect([scratch.read(), world.db.read()]).toEqual(["newest", "one"]);
 
   await world.secret("check", { word: "newest" });
@@ -34,12 +25,12 @@ test("a drill restores the newest good backup into the scratch target, checks it
   await world.schedule({
     drill: { ...DRILL, check: { command: ["sh", "-c", 'grep -q "$WORD" "$0"', scratch.path], env } },
   });
-  const passed = await nextDrill(world);
+  const passed = await world.nextDrill();
   expect(passed).toMatchObject({ result: "Passed", durationSeconds: expect.toSatisfy((seconds) => seconds > 0) });
   await world.condition(KIND, "nightly", "DrillPassed", { status: "True" });
 
   await world.secret("check", { word: "absent" });
-  const failed = await nextDrill(world);
+  const failed = await world.nextDrill();
   expect(failed).toMatchObject({ result: "Failed", message: expect.stringContaining("The drill's check") });
   await world.event("DrillFailed");
   const left = async () => [...(await world.names("Restore")), ...(await world.names("ConfigMap"))];
@@ -47,7 +38,7 @@ test("a drill restores the newest good backup into the scratch target, checks it
   expect(await world.stored()).toHaveLength(3);
 
   await world.damage(newest);
-  expect(await nextDrill(world)).toMatchObject({ result: "Failed", message: expect.stringContaining("is damaged") });
+  expect(await world.nextDrill()).toMatchObject({ result: "Failed", message: expect.stringContaining("is damaged") });
   await world.delete(KIND, "nightly");
   await eventually(async () => expect(await left()).toEqual([]));
 });
@@ -61,10 +52,10 @@ test("a drill never touches the source, or a target that is not marked as scratc
   await world.start();
   await world.until("BackupStorage", "main", { catalog: { backups: 1 } });
   await world.schedule({ drill: DRILL });
-  expect(await nextDrill(world)).toMatchObject({ result: "Failed", message: expect.stringContaining("not marked") });
+  expect(await world.nextDrill()).toMatchObject({ result: "Failed", message: expect.stringContaining("not marked") });
 
   await world.apply("BackupTarget", "scratch", { spec: { ...world.db.spec, scratch: true } });
-  expect(await nextDrill(world)).toMatchObject({ result: "Failed", message: expect.stringContaining("same place") });
+  expect(await world.nextDrill()).toMatchObject({ result: "Failed", message: expect.stringContaining("same place") });
   expect(await world.names("Restore")).toEqual([]);
   expect([unmarked.read(), world.db.read()]).toEqual(["precious", "one"]);
 });
@@ -82,7 +73,7 @@ test("schedules that share a scratch target each check their own data", async ()
   await world.start();
   await world.until("BackupStorage", "main", { catalog: { backups: 2 } });
   await world.until(KIND, "second", { nextDrillTime: expect.any(String) });
-  await nextDrill(world, "first");
+  await world.nextDrill("first");
   for (const name of names) await world.until(KIND, name, { lastDrill: { result: "Passed" } });
 });
 
@@ -99,9 +90,9 @@ test("a drill compares what the scratch database holds with the manifest", async
   await world.start();
   await world.schedule({ immediate: true, drill: DRILL });
   await world.until(KIND, "nightly", { lastResult: "Completed" });
-  expect(await nextDrill(world)).toMatchObject({ result: "Passed" });
+  expect(await world.nextDrill()).toMatchObject({ result: "Passed" });
   expect(scratch.state.databases.shop).toEqual({ orders: [1, 2, 3] });
 
   scratch.faults.editRestored = (state) => ({ ...state, databases: { _system: {} } });
-  expect(await nextDrill(world)).toMatchObject({ result: "Failed", message: expect.stringContaining("shop") });
+  expect(await world.nextDrill()).toMatchObject({ result: "Failed", message: expect.stringContaining("shop") });
 });

@@ -3,6 +3,7 @@ import { startArangoDbDouble } from "../doubles/arangodb/server.ts";
 import { sharedCluster, sharedS3 } from "../lab/shared.ts";
 import { startApiProxy } from "../support/api-proxy.ts";
 import { eventually } from "../support/eventually.ts";
+import { holdRequest } from "../support/hold-request.ts";
 import { startProxy } from "../support/proxy.ts";
 import { newWorld } from "../support/upkeep.ts";
 
@@ -92,6 +93,30 @@ test("copies expire with their backup, but not while their storage is out of rea
   const { backupId } = await world.nextRun();
   await holds(world, [backupId]);
   await holds(world, [backupId], far);
+});
+
+test("a backup stays while its copy is being written, and then expires from both storages", async () => {
+  const world = await newWorld({ syncInterval: "0" });
+  const proxy = await startProxy(sharedS3().endpoint);
+  onTestFinished(proxy.stop);
+  const far = await world.storage("far", { syncInterval: "0", s3: { endpoint: proxy.url } });
+  const copying = holdRequest(proxy, { method: "PUT", path: "manifest.json" });
+  await world.start();
+  await world.schedule({ immediate: true, template: { copyTo: [{ name: "far" }] } });
+  await copying.reached;
+  const [copied] = await world.stored();
+  const newer = await world.seed(new Date().toISOString(), { storages: ["main", "far"], text: "newer" });
+
+  await world.patch(KIND, "nightly", { spec: { retention: { keepLast: 1 } } });
+  await applied(world, "Backups kept: 1. Expired, but held, locked or in use: 1.");
+  expect(await world.keysOf(copied)).toHaveLength(2);
+
+  copying.release();
+  await holds(world, [newer]);
+  await holds(world, [newer], far);
+  await world.restore("back", { from: { storageRef: { name: "far" }, latest: {} }, safetyBackup: false });
+  await world.until("Restore", "back", { phase: "Completed", backupId: newer });
+  expect(world.db.read()).toBe("newer");
 });
 
 test("a damaged backup fills no slot", async () => {

@@ -3,18 +3,14 @@ import { Readable } from "node:stream";
 import { load } from "js-yaml";
 import { beforeAll, expect, test } from "vitest";
 import { commandEngine } from "../../src/engines/command/engine.ts";
-import { startPod } from "../lab/pods.ts";
 import { sharedCluster } from "../lab/shared.ts";
 import { eventually } from "../support/eventually.ts";
 import { from } from "../support/local-runs.ts";
+import { startPostgres } from "../support/postgres.ts";
 import { startInBackground } from "../support/run-process.ts";
 import { localRuns } from "../support/world.ts";
 
 const PASSWORD = `it's $ecret "too"`;
-const SERVER = `
-  echo "$PGPASSWORD" >/data/password
-  initdb --no-sync -U postgres --pwfile=/data/password --auth=password -E UTF8 /data/pg
-  exec postgres -D /data/pg -k /data -c fsync=off -c shared_buffers=16MB`;
 const OLD = `
   create table orders as select n, md5(n::text) || ' é' as note from generate_series(1, 20000) n;
   create table empty (n int);
@@ -26,24 +22,14 @@ const READ = `select
 
 const { spec: example } = load(readFileSync("examples/postgresql/target.yaml", "utf8"));
 let [pod, setup, runs, backup, oldData] = [];
-const sql = (text, database = "app") => pod.exec(["psql", "-XAt", "-vON_ERROR_STOP=1", "-c", text, database]);
+const sql = (text) => pod.sql(text);
 const withCommands = (commands) =>
   localRuns({ ...setup, target: { command: { ...example.command, ...commands } }, storages: runs.setup.storages });
 
 beforeAll(async () => {
   const { kubeconfig, createNamespace } = sharedCluster();
   const namespace = await createNamespace();
-  pod = await startPod({
-    namespace,
-    name: "pg-0",
-    labels: { app: "postgresql" },
-    hostTools: true,
-    user: 65534,
-    mounts: [{ path: "/data" }],
-    env: { PGHOST: "127.0.0.1", PGUSER: "postgres", PGPASSWORD: PASSWORD },
-    command: ["sh", "-ec", SERVER],
-  });
-  await eventually(() => sql("create database app", "postgres"));
+  pod = await startPostgres(namespace, PASSWORD);
   await sql(OLD);
   oldData = await sql(READ);
   setup = { kubeconfig, namespace, secrets: { postgresql: { password: `${PASSWORD}\n` } }, site: { isLocal: false } };

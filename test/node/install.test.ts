@@ -5,19 +5,17 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { importLifeboatImage, LIFEBOAT_IMAGE } from "../lab/image.ts";
 import { startInfinispan } from "../lab/infinispan.ts";
 import { tempDir } from "../lab/leftovers.ts";
-import { createClaim, NODE_HOST, startPod } from "../lab/pods.ts";
+import { createClaim, NODE_HOST } from "../lab/pods.ts";
 import { sharedCluster } from "../lab/shared.ts";
 import { CHART, helm } from "../support/chart.ts";
 import { eventually } from "../support/eventually.ts";
+import { startPostgres } from "../support/postgres.ts";
 import { shopOn } from "../support/shop.ts";
 import { newTenant } from "../support/tenant.ts";
 
 const HOME = "lifeboat-system";
 const SLOW = { timeoutMs: 400_000, intervalMs: 500 };
 const [repository, tag] = LIFEBOAT_IMAGE.split(":");
-const POSTGRES = `
-  initdb --no-sync -U postgres --auth=trust /data/pg
-  exec postgres -D /data/pg -k /data -c fsync=off -c shared_buffers=16MB`;
 /** Stops in the middle of its output until a file appears. */
 const GATED_DUMP = `
   pg_dump --format=custom --compress=0 >/data/dump.$$
@@ -28,7 +26,7 @@ const GATED_DUMP = `
 
 let cluster, tenant, bucket, server, postgres, volume, scratch, databases, values;
 
-const sql = (text, database = "app") => postgres.exec(["psql", "-XAt", "-vON_ERROR_STOP=1", "-c", text, database]);
+const sql = (text) => postgres.sql(text);
 const release = (command, ...args) => [command, "lifeboat", ...args, "-n", HOME, "--wait", "--timeout=8m"];
 const operatorPods = async () => (await cluster.get(`/api/v1/namespaces/${HOME}/pods`)).items;
 
@@ -69,22 +67,12 @@ beforeAll(async () => {
   values = { image: { repository, tag, pullPolicy: "Never" }, namespaces: [namespace] };
   [server, postgres, volume, bucket] = await Promise.all([
     startInfinispan({ bindHost: NODE_HOST }),
-    startPod({
-      namespace,
-      name: "pg-0",
-      labels: { app: "postgresql" },
-      hostTools: true,
-      user: 65534,
-      mounts: [{ path: "/data" }],
-      env: { PGHOST: "127.0.0.1", PGUSER: "postgres" },
-      command: ["sh", "-ec", POSTGRES],
-    }),
+    startPostgres(namespace, "secret"),
     createClaim({ namespace, name: "files" }),
     tenant.storage(),
     importLifeboatImage(),
     cluster.apply(load(readFileSync("deploy/namespace.yaml", "utf8"))),
   ]);
-  await eventually(() => sql("create database app", "postgres"), SLOW);
 
   const shop = shopOn(server);
   const file = join(volume.hostPath, "file");
@@ -102,7 +90,7 @@ beforeAll(async () => {
     database.kept = await database.read();
   }
   await shop.declare(tenant, { name: "cache" });
-  await tenant.secret("postgresql", { password: "unused" });
+  await tenant.secret("postgresql", { password: "secret" });
   await tenant.apply("BackupTarget", "postgresql", load(readFileSync("examples/postgresql/target.yaml", "utf8")));
   await tenant.apply("BackupTarget", "files", { spec: { volume: { claimName: "files" } } });
 }, 900_000);

@@ -146,6 +146,15 @@ export async function newWorld(storage = {}, bucketOptions = undefined) {
       return { ...(await tenant.finished("Backup", lastBackup)), name: lastBackup };
     },
 
+    /** Moves the clock to the schedule's next drill, and gives its outcome. */
+    async nextDrill(name = "nightly") {
+      const isAhead = expect.toSatisfy((time) => Date.parse(time) > clock.now());
+      const { nextDrillTime } = await tenant.until("BackupSchedule", name, { nextDrillTime: isAhead });
+      clock.moveTo(nextDrillTime);
+      const time = expect.toSatisfy((ended) => ended >= nextDrillTime);
+      return (await tenant.until("BackupSchedule", name, { lastDrill: { time } })).lastDrill;
+    },
+
     /** Stores a backup as an earlier run would have, with no object for it, and gives its id. */
     async seed(time, options = {}) {
       const { storages = ["main"], text = time, tag = "nightly", target = "db", purpose = "ordinary" } = options;
