@@ -6,9 +6,11 @@ import { ensureSystemPackages } from "../test/lab/build/system-packages.ts";
 import { tempDir } from "../test/lab/leftovers.ts";
 import { runOnNode } from "../test/lab/node.ts";
 import { run } from "../test/lab/run.ts";
+import { measureCatalog } from "./bench/catalog.ts";
 import { chartOf } from "./bench/chart.ts";
 import { ensureData } from "./bench/data.ts";
 import { measureInfinispan } from "./bench/infinispan.ts";
+import { measureLevels } from "./bench/levels.ts";
 import { type Row, tableOf } from "./bench/row.ts";
 import { measureLatency, measureTransfers } from "./bench/transfer.ts";
 
@@ -17,17 +19,19 @@ const PAGE = "docs/performance.md";
 async function measureOnNode(section: "pods" | "scale"): Promise<Row[]> {
   await ensureData();
   const file = join(tempDir("bench").path, "rows.json");
-  const code = await runOnNode([process.execPath, join(import.meta.dirname, "bench/cluster.ts"), section, file]);
+  const code = await runOnNode([process.execPath, join(import.meta.dirname, "bench/on-node.ts"), section, file]);
   if (code !== 0) throw new Error("The measurements on the node failed.");
   return JSON.parse(readFileSync(file, "utf8"));
 }
 
 const sections = new Map([
   ["transfer", measureTransfers],
+  ["levels", measureLevels],
   ["latency", measureLatency],
   ["infinispan", measureInfinispan],
   ["pods", () => measureOnNode("pods")],
   ["scale", () => measureOnNode("scale")],
+  ["catalog", measureCatalog],
 ]);
 
 /** Replaces one section's table in the manual. */

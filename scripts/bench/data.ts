@@ -11,7 +11,7 @@ const WORDS =
 const STATES = ["placed", "paid", "packed", "shipped", "returned"];
 
 /** The same endless bytes on every machine: AES in counter mode, under a key of zeros. */
-function* noise(): Generator<Buffer, never> {
+export function* noise(): Generator<Buffer, never> {
   const cipher = createCipheriv("aes-128-ctr", Buffer.alloc(16), Buffer.alloc(16));
   const zeros = Buffer.alloc(2 ** 20);
   for (;;) yield cipher.update(zeros);

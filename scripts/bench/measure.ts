@@ -61,3 +61,11 @@ export async function mediansOf<Name extends string>(
     number
   >;
 }
+
+export async function inBatches(count: number, work: (index: number) => Promise<unknown>): Promise<void> {
+  let next = 0;
+  const worker = async (): Promise<void> => {
+    while (next < count) await work(next++);
+  };
+  await Promise.all(Array.from({ length: 8 }, worker));
+}

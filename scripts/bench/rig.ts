@@ -35,6 +35,11 @@ export class Rig implements AsyncDisposable {
     return new Rig(await startS3(), identity, await identityToRecipient(identity));
   }
 
+  get keys(): Record<string, string> {
+    const { accessKeyId, secretAccessKey } = this.s3.credentials;
+    return { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey };
+  }
+
   get encrypted(): object {
     return { encryption: { recipients: [this.recipient], identitySecretRef: { name: "age" } } };
   }
@@ -50,7 +55,7 @@ export class Rig implements AsyncDisposable {
   /** A shell pipeline in which `lab:` is an rclone remote, and restic's repository is the bucket. */
   peer(script: string, bucket: string, ...args: string[]): Promise<Usage> {
     return timed(["bash", "-o", "pipefail", "-c", script, "bash", ...args], {
-      ...this.#keys(),
+      ...this.keys,
       HOME: this.dir.path,
       BUCKET: bucket,
       RESTIC_REPOSITORY: `s3:${this.s3.endpoint}/${bucket}`,
@@ -60,6 +65,11 @@ export class Rig implements AsyncDisposable {
       RCLONE_CONFIG_LAB_ENV_AUTH: "true",
       RCLONE_CONFIG_LAB_ENDPOINT: this.s3.endpoint,
     });
+  }
+
+  /** Pipes a script into `rclone rcat`. In it, $1 is the file and $2 the age recipient. */
+  upload(script: string, bucket: string, file: string): Promise<Usage> {
+    return this.peer(`${script} | rclone rcat --s3-no-check-bucket "lab:$BUCKET/dump"`, bucket, file, this.recipient);
   }
 
   /** Gives the work a new bucket, then empties it and says how many bytes it held. */
@@ -79,11 +89,6 @@ export class Rig implements AsyncDisposable {
     await Promise.all([this.s3.stop(), this.dir.remove()]);
   }
 
-  #keys(): Record<string, string> {
-    const { accessKeyId, secretAccessKey } = this.s3.credentials;
-    return { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey };
-  }
-
   #lifeboat(
     { bucket, target, storage, endpoint = this.s3.endpoint, secrets }: Setup,
     kind: string,
@@ -96,14 +101,12 @@ export class Rig implements AsyncDisposable {
       spec,
     });
     const items = [
-      ...Object.entries({ s3: this.#keys(), age: { identity: this.#identity }, ...secrets }).map(
-        ([name, stringData]) => ({
-          apiVersion: "v1",
-          kind: "Secret",
-          metadata: { name },
-          stringData,
-        }),
-      ),
+      ...Object.entries({ s3: this.keys, age: { identity: this.#identity }, ...secrets }).map(([name, stringData]) => ({
+        apiVersion: "v1",
+        kind: "Secret",
+        metadata: { name },
+        stringData,
+      })),
       resource("BackupStorage", "s3", { s3: { bucket, endpoint, credentialsSecretRef: { name: "s3" } }, ...storage }),
       resource("BackupTarget", "db", target),
       resource(kind, `run-${++this.#runs}`, { targetRef: { name: "db" }, ...spec }),

@@ -11,7 +11,7 @@ export interface Row {
   bars?: { group: string; speeds: [name: string, speed: number][] };
 }
 
-export function isMet({ value, atLeast = Number.NEGATIVE_INFINITY, atMost = Number.POSITIVE_INFINITY }: Row): boolean {
+function isMet({ value, atLeast = Number.NEGATIVE_INFINITY, atMost = Number.POSITIVE_INFINITY }: Row): boolean {
   return value >= atLeast && value <= atMost;
 }
 

@@ -4,11 +4,8 @@ import { mediansOf, type Usage } from "./measure.ts";
 import { Rig } from "./rig.ts";
 import type { Row } from "./row.ts";
 
-/** The lowest level that stores no more than restic does on this data. */
-const SMALL_LEVEL = 6;
 /** gzip gets an eighth of the data, as it is slow and its speed does not depend on the size. */
 const GZIP_SHARE = 8;
-const UPLOAD = 'rclone rcat --s3-no-check-bucket "lab:$BUCKET/dump"';
 
 const speed = (seconds: number): number => GiB / 1e6 / seconds;
 const share = (bytes: number): string => `${((100 * bytes) / GiB).toFixed(1)}%`;
@@ -39,7 +36,7 @@ export async function measureTransfers(): Promise<Row[]> {
   await using rig = await Rig.start();
   const storage = rig.encrypted;
   const upload = (script: string, file: string): Promise<Usage & { storedBytes: number }> =>
-    rig.inBucket((bucket) => rig.peer(`${script} | ${UPLOAD}`, bucket, file, rig.recipient));
+    rig.inBucket((bucket) => rig.upload(script, bucket, file));
 
   const m = await mediansOf(async () => {
     const ours = await rig.inBucket(async (bucket) => {
@@ -68,10 +65,7 @@ export async function measureTransfers(): Promise<Row[]> {
       rclone: (await upload('cat "$1"', random)).seconds,
     };
   });
-  console.error(`  level ${SMALL_LEVEL}, and 10 GiB, once each`);
-  const small = await rig.inBucket((bucket) =>
-    rig.backUp({ bucket, target: dumpOf(json), storage: { ...storage, compressionLevel: SMALL_LEVEL } }),
-  );
+  console.error("  10 GiB, once");
   const large = await rig.inBucket(async (bucket) => {
     const setup = { bucket, target: dumpOf(...Array(10).fill(json)), storage };
     return { backup: (await rig.backUp(setup)).peakMiB, restore: (await rig.restore(setup)).peakMiB };
@@ -84,13 +78,6 @@ export async function measureTransfers(): Promise<Row[]> {
     atMost: 1.1,
     detail: `${Math.round(ten)} and ${Math.round(one)} MiB`,
   });
-  const sizes = (work: string, ours: number, theirs: number, atMost: number, more = ""): Row => ({
-    work,
-    value: ours / theirs,
-    unit: "×",
-    atMost,
-    detail: `${share(ours)} and ${share(theirs)} of the data${more}`,
-  });
   const [backup, restore] = ["Encrypted backup", "Encrypted restore, verifying pass included"];
   return [
     race(backup, backup, m.backup, ["restic backup --stdin", m.resticBackup], 2),
@@ -98,14 +85,13 @@ export async function measureTransfers(): Promise<Row[]> {
     race(backup, backup, m.backup, ["gzip | rclone rcat", m.gzip], 6),
     race("Incompressible data", "Incompressible data", m.random, ["rclone rcat", m.rclone], 1),
     race(restore, restore, m.restore, ["restic dump", m.resticRestore], 1.5),
-    sizes("Stored size, over that of `zstd -1`", m.stored, m.pipeStored, 1.02),
-    sizes(
-      `Stored size at level ${SMALL_LEVEL}, over restic's`,
-      small.storedBytes,
-      m.resticStored,
-      1,
-      `, at ${Math.round(speed(small.seconds))} MB/s`,
-    ),
+    {
+      work: "Stored size, over that of `zstd -1`",
+      value: m.stored / m.pipeStored,
+      unit: "×",
+      atMost: 1.02,
+      detail: `${share(m.stored)} and ${share(m.pipeStored)} of the data; restic stores ${share(m.resticStored)}`,
+    },
     {
       work: "Peak memory, the highest of the four below",
       value: Math.max(m.backupPeak, m.restorePeak, large.backup, large.restore),
