@@ -101,11 +101,20 @@ export async function startProxy(upstream: string, options: ProxyOptions = {}): 
   server.on("connection", (socket: Socket) => {
     sockets.add(socket.on("close", () => sockets.delete(socket)));
   });
-  server.on("upgrade", (incoming, socket: Socket, head) => {
+  const lastReplies = new WeakMap<Socket, Promise<unknown>>();
+  server.on("request", ({ socket }, response) =>
+    lastReplies.set(
+      socket,
+      finished(response).catch(() => {}),
+    ),
+  );
+  server.on("upgrade", async (incoming, socket: Socket, head) => {
+    socket.on("error", () => socket.destroy());
     // On a kept-alive socket, the client may have the whole of the last reply before we have ended it.
-    (socket as { _httpMessage?: ServerResponse })._httpMessage?.detachSocket(socket);
+    await lastReplies.get(socket);
+    if (socket.destroyed) return;
     const response = new http.ServerResponse(incoming).on("finish", () => socket.end());
-    response.assignSocket(socket.on("error", () => socket.destroy()));
+    response.assignSocket(socket);
     void serve(incoming, response, head);
   });
   await once(server.listen(0, bindHost), "listening");
