@@ -3,12 +3,13 @@ import { type BackupSpec, type BackupStatus, backupKind } from "../api/backup.ts
 import type { Manifest } from "../archive/manifest.ts";
 import { Failure, messageOf } from "../base/failure.ts";
 import { formatSize } from "../base/size.ts";
+import { type BackupOrder, checkOrder } from "./backup-order.ts";
 import { checkpointFields, Journal, reportSchema } from "./checkpoint.ts";
 import type { Report, RunContext, RunEnd } from "./context.ts";
 import { finish, tidyForShutdown } from "./finish.ts";
 import { setHolds } from "./hold-backup.ts";
 import { Session } from "./session.ts";
-import { type BackupOrder, checkOrder, type TakenBackup, takeBackup } from "./take-backup.ts";
+import { type TakenBackup, takeBackup } from "./take-backup.ts";
 
 const checkpointSchema = z.object({
   ...checkpointFields,

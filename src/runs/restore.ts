@@ -3,6 +3,7 @@ import { Failure } from "../base/failure.ts";
 import { formatSize } from "../base/size.ts";
 import type { PreparedRestore, RestoreResult } from "../engines/engine.ts";
 import { plainSizeOf } from "./backup.ts";
+import { assertOptionsFit } from "./backup-order.ts";
 import { Journal } from "./checkpoint.ts";
 import type { Report, RunContext, RunEnd } from "./context.ts";
 import { finish, tidyForShutdown } from "./finish.ts";
@@ -14,7 +15,7 @@ import { type RestoreSession, restoreCheckpoint, saveRestore, showChanges } from
 import { changesToUndo, NOT_TOUCHED, recover, settle } from "./rollback.ts";
 import { safetyStorageOf, takeSafetyBackup } from "./safety-backup.ts";
 import { Session } from "./session.ts";
-import { assertOptionsFit, PATIENCE_MS } from "./take-backup.ts";
+import { PATIENCE_MS } from "./take-backup.ts";
 import { beginWork, endWork, jobFor, tidy } from "./work.ts";
 import { WriteGate } from "./write-gate.ts";
 

@@ -1,13 +1,13 @@
 import type { CopyStatus } from "../api/backup.ts";
-import { type EngineName, enginesIn, optionsFor } from "../api/engines/index.ts";
-import type { Change } from "../api/restore.ts";
+import { optionsFor } from "../api/engines/index.ts";
 import { newBackupId } from "../archive/layout.ts";
 import { FORMAT_VERSION, type Manifest } from "../archive/manifest.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { LIFEBOAT_VERSION } from "../base/release.ts";
 import { backoffMs, sleep } from "../base/waiting.ts";
+import { type BackupOrder, checkOrder } from "./backup-order.ts";
 import type { Work } from "./checkpoint.ts";
-import { checkHooks, runAfterHooks, withBackupHooks } from "./hooks.ts";
+import { runAfterHooks, withBackupHooks } from "./hooks.ts";
 import type { Session } from "./session.ts";
 import { type Copy, Sink } from "./sink.ts";
 import { beginWork, endWork, jobFor, keyOf, tidy } from "./work.ts";
@@ -16,64 +16,11 @@ const MAX_ATTEMPTS = 3;
 /** How long a run that has begun waits for its database or store to come back. */
 export const PATIENCE_MS = 30_000;
 
-export interface BackupOrder {
-  /** The main storage, then the copies. Empty when the backup stays on the database's disk. */
-  storages: string[];
-  tag: string;
-  /** The engine blocks of a spec. */
-  options: Partial<Record<EngineName, unknown>>;
-  adopt?: string | undefined;
-  /** Makes it a safety backup. */
-  precedes?: Change[];
-}
-
 export interface TakenBackup {
   manifest: Manifest;
   /** Undefined when nothing was stored. */
   location: string | undefined;
   copies: CopyStatus[];
-}
-
-export function assertOptionsFit(options: BackupOrder["options"], engine: EngineName): void {
-  const foreign = enginesIn(options).find((name) => name !== engine);
-  if (foreign) {
-    throw new Failure("InvalidSpec", `spec.${foreign} is set, but the target's engine is ${engine}. Remove the block.`);
-  }
-}
-
-/** Fails unless the storages and the database are there and can carry out the order. */
-export async function checkOrder(session: Session, order: BackupOrder): Promise<void> {
-  const { signal } = session;
-  if (new Set(order.storages).size < order.storages.length) {
-    throw new Failure("InvalidSpec", "storageRef and copyTo name one storage twice. Name each once.");
-  }
-  const { engine, database } = await session.target(signal);
-  assertOptionsFit(order.options, engine);
-  if (!database.localBackups && (order.adopt !== undefined || order.storages.length === 0)) {
-    const next = order.adopt === undefined ? "Set spec.storageRef." : "Remove spec.engineBackupId.";
-    throw new Failure("Unsupported", `The ${engine} engine keeps no backups on the database's disk. ${next}`);
-  }
-  for (const name of order.storages) (await session.storage(name, signal)).assertWritable();
-  if (order.storages.length > 1) await assertDistinctPlaces(session, order.storages);
-  const [main] = order.storages;
-  if (main) await (await session.storage(main, signal)).store.probe(signal);
-  await database.probe(signal);
-  await checkHooks(session, "backup");
-}
-
-/** Two writers of one object would leave bytes that match only one of the manifests. */
-async function assertDistinctPlaces(session: Session, storages: string[]): Promise<void> {
-  const places = new Map<string, string>();
-  for (const name of storages) {
-    const { s3 } = await session.site.resources.storage(name);
-    const location = (await session.storage(name, session.signal)).store.locate("");
-    const place = `${URL.parse(s3?.endpoint ?? "")?.host} ${location}`;
-    const twin = places.get(place);
-    if (twin) {
-      throw new Failure("InvalidSpec", `Storages "${twin}" and "${name}" are both ${location}. Copy to another place.`);
-    }
-    places.set(place, name);
-  }
 }
 
 /**
