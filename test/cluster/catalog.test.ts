@@ -2,6 +2,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { sharedCluster, sharedS3 } from "../lab/shared.ts";
 import { startApiProxy } from "../support/api-proxy.ts";
 import { eventually } from "../support/eventually.ts";
+import { holdRequest } from "../support/hold-request.ts";
 import { startProxy } from "../support/proxy.ts";
 import { conditionOf, HOUR, newWorld } from "../support/upkeep.ts";
 
@@ -141,6 +142,23 @@ test("a long listing is paged, each manifest is read once, and a damaged one hid
   await world.askForSync();
   await synced(world, { backups: 4, unreadable: 1, orphans: 1000 });
   expect(manifestReads().map(({ path }) => path)).toEqual([expect.stringContaining(added)]);
+});
+
+test("a watch that lags behind a sync causes no manifest to be read again", async () => {
+  const { world, proxy } = await behindProxy();
+  const ids = await Promise.all([1, 2, 3].map((n) => world.seed(`2026-01-0${n}T00:00Z`)));
+  const api = await startApiProxy(sharedCluster());
+  onTestFinished(api.stop);
+  const watching = holdRequest(api, { path: "/backups?watch" });
+  proxy.requests.length = 0;
+  await world.start({ kubeconfig: api.kubeconfig });
+  await synced(world, { backups: 3 });
+  watching.release();
+
+  // The operator acts on this only once its watch has passed the entries' creation.
+  await world.patch("Backup", ids[0], { spec: { deletionPolicy: "Delete" } });
+  await eventually(async () => expect((await world.get("Backup", ids[0])).metadata.finalizers).toHaveLength(1));
+  expect(proxy.requests.filter(({ path }) => path.includes("/manifest.json?"))).toHaveLength(3);
 });
 
 test("a hold keeps a Backup whose deletion would remove its data", async () => {

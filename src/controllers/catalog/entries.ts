@@ -33,12 +33,17 @@ export class CatalogEntries {
   readonly #upkeep: Upkeep;
   /** Entries that `create` is about to fill in, from a manifest that it has read already. */
   readonly #creating = new Set<string>();
+  /** The uids of entries that `create` has filled in, while a lagging watch may still show them blank. */
+  readonly #filled = new Set<string>();
 
   constructor(upkeep: Upkeep) {
     this.#upkeep = upkeep;
     this.queue = upkeep.newQueue("CatalogEntry", 4, (key) => this.#reconcile(key));
     const { backups } = upkeep.caches;
     backups.onChange((key, now, before) => {
+      if (before && !now) this.#filled.delete(before.metadata.uid);
+      if (now && !isBlank(now)) this.#filled.delete(now.metadata.uid);
+      if (now && this.#filled.has(now.metadata.uid)) return;
       const isNews = hasNewSpec(now, before) || isFinished(before?.status);
       if (now && isBlank(now) && isNews && !this.#creating.has(key)) this.queue.add(key);
     });
@@ -47,7 +52,7 @@ export class CatalogEntries {
 
   /** False when the name was taken meanwhile, as by the sync of a storage that holds a copy. */
   async create(storage: string, installation: string, found: Found): Promise<boolean> {
-    const { client, fence } = this.#upkeep;
+    const { client, caches, fence } = this.#upkeep;
     const { namespace, target, id, tag, origin, purpose } = found.manifest;
     const name = this.#nameFor(found.manifest);
     const key = `${namespace}/${name}`;
@@ -66,7 +71,9 @@ export class CatalogEntries {
     this.#creating.add(key);
     try {
       await fence();
-      await this.#fill(await client.request<Backup>("POST", pathOf(backupKind, namespace), { body }), found);
+      const entry = await client.request<Backup>("POST", pathOf(backupKind, namespace), { body });
+      await this.#fill(entry, found);
+      if (!caches.backups.get(key)) this.#filled.add(entry.metadata.uid);
       if (purpose === "safety") await this.#untilCached(key);
       return true;
     } catch (error) {
