@@ -1,5 +1,6 @@
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
+import { type ByteStream, observed } from "../base/bytes.ts";
 import { MiB } from "../base/size.ts";
 
 // V8 times its quick collections by the JavaScript heap, which a transfer hardly touches. Left alone, spent buffers
@@ -8,11 +9,16 @@ import { MiB } from "../base/size.ts";
 /** Bytes in order, where a chunk is valid only until the next is asked for. Its memory is then reused or freed. */
 export type LentStream = AsyncIterable<Buffer>;
 
-/** At twice this, the spent buffers of an encrypted backup can already set off full collections. */
-const COLLECT_EVERY_BYTES = 8 * MiB;
+/** V8 begins a full collection once buffers have grown by about twice this. */
+const COLLECT_EVERY_BYTES = 4 * MiB;
 
 let collect: ((options: { type: "minor" }) => void) | undefined;
 let uncollectedBytes = 0;
+
+/** A stream whose chunks are counted as spent. For the output of zlib, where no hash sees it. */
+export function spending(stream: ByteStream): ByteStream {
+  return observed(stream, (chunk) => noteSpent(chunk.length));
+}
 
 /** Counts bytes that passed through buffers which we cannot free ourselves, and has them collected while young. */
 export function noteSpent(bytes: number): void {
@@ -20,6 +26,9 @@ export function noteSpent(bytes: number): void {
   if (uncollectedBytes < COLLECT_EVERY_BYTES) return;
   uncollectedBytes = 0;
   if (!collect) {
+    // These collections are so small that waking helper threads, on busy cores, takes longer than the work.
+    setFlagsFromString("--no-parallel-scavenge");
+    setFlagsFromString("--no-concurrent-array-buffer-sweeping");
     setFlagsFromString("--expose-gc");
     collect = runInNewContext("gc");
   }

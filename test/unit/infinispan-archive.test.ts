@@ -7,6 +7,7 @@ import { describe, expect, test } from "vitest";
 import { streamOf } from "../../src/base/bytes.ts";
 import { atInitialValue, parseCounters } from "../../src/engines/infinispan/archive/counters.ts";
 import { frameRuns } from "../../src/engines/infinispan/archive/frames.ts";
+import { piecesOf } from "../../src/engines/infinispan/archive/pieces.ts";
 import { formatProperties, parseProperties } from "../../src/engines/infinispan/archive/properties.ts";
 import { scanArchive } from "../../src/engines/infinispan/archive/scan.ts";
 import { infinispanEngine } from "../../src/engines/infinispan/engine.ts";
@@ -184,7 +185,7 @@ test("cutting entries into runs loses nothing, splits no entry and keeps the lim
     const tally = { entries: 0, expiring: 0, bytes: 0 };
     let read = Buffer.alloc(0);
     const file = { name: "c", data: inChunks(all, chunkSize) };
-    for await (const run of frameRuns(file, { runBytes: 100, maxBytes: 200, tally })) {
+    for await (const run of frameRuns(file, 200, tally)) {
       if (Buffer.isBuffer(run)) expect(run.length).toBeLessThanOrEqual(200);
       read = Buffer.concat([read, Buffer.isBuffer(run) ? run : await buffer(run)]);
       expect(boundaries).toContain(read.length);
@@ -192,6 +193,26 @@ test("cutting entries into runs loses nothing, splits no entry and keeps the lim
     expect(read.equals(all)).toBe(true);
     const expiring = shapes.filter(([, expires]) => expires).length;
     expect(tally).toEqual({ entries: frames.length, expiring, bytes: all.length });
+  });
+  await fc.assert(property, seeded);
+});
+
+test("pieces hold every entry once, within the limit, whether or not the ones before were read", async () => {
+  const sizes = fc.array(fc.nat(700), { maxLength: 20 });
+  const property = fc.asyncProperty(sizes, fc.integer({ min: 1, max: 900 }), async (lengths, chunkSize) => {
+    const all = Buffer.concat(lengths.map((length, index) => entry(Buffer.alloc(length, index), -1)));
+    const cut = async (wants) => {
+      const read = [];
+      for await (const { bytes, isOversized } of piecesOf({ name: "c", data: inChunks(all, chunkSize) }, 500)) {
+        const piece = wants(read.length) ? await buffer(bytes) : undefined;
+        if (piece) expect(piece.length > 500).toBe(isOversized);
+        read.push(piece);
+      }
+      return read;
+    };
+    const pieces = await cut(() => true);
+    expect(Buffer.concat(pieces).equals(all)).toBe(true);
+    expect(await cut((index) => index % 2)).toEqual(pieces.map((piece, index) => (index % 2 ? piece : undefined)));
   });
   await fc.assert(property, seeded);
 });

@@ -1,7 +1,7 @@
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import type { Part } from "../../archive/manifest.ts";
-import { type ByteStream, streamOf } from "../../base/bytes.ts";
+import type { ByteStream } from "../../base/bytes.ts";
 import { codeOf, Failure } from "../../base/failure.ts";
 import { fork } from "../../base/fork.ts";
 import { KiB } from "../../base/size.ts";
@@ -30,7 +30,7 @@ export async function backUp(server: Server, job: Job, limits: UploadLimits): Pr
   const chosen = await chooseParts(server, options);
   const zip =
     chosen.size === 0
-      ? streamOf(...(await packArchive(server, [])))
+      ? packArchive(server, [])
       : download(server, await produce(server, job, chosen.get("cache") ?? []));
 
   job.step("Uploading");
@@ -39,7 +39,7 @@ export async function backUp(server: Server, job: Job, limits: UploadLimits): Pr
     assertComplete(archive, options);
     return archive;
   };
-  const source = options.configurationOnly ? streamOf(...(await withoutData(await scan(zip)))) : zip;
+  const source = options.configurationOnly ? withoutData(await scan(zip)) : zip;
   const { stream, result } = fork(source, scan);
   await sink.write({ name: "data", format: "zip" }, stream);
   const { parts } = await result;
@@ -153,7 +153,7 @@ function assertComplete({ parts }: Archive, selection: Selection): void {
 }
 
 /** The server cannot leave entries out, and its other routes mask the passwords in a configuration. */
-function withoutData(archive: Archive): Promise<Buffer[]> {
+function withoutData(archive: Archive): ByteStream {
   const parts = archive.parts.map((part) =>
     part.kind === "counter" ? counterPart(atInitialValue(part.counter)) : part,
   );

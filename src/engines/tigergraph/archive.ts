@@ -2,6 +2,7 @@ import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import * as z from "zod";
 import type { Artifact } from "../../archive/manifest.ts";
+import { spending } from "../../archive/memory.ts";
 import { readTar } from "../../archive/tar/reader.ts";
 import { type ByteStream, readUpTo } from "../../base/bytes.ts";
 import { codeOf, Failure, messageOf } from "../../base/failure.ts";
@@ -44,7 +45,7 @@ export async function readFileArchive(archive: ByteStream): Promise<void> {
   );
   let sizeBytes = 0;
   try {
-    for await (const { size } of readTar(plain)) sizeBytes += size;
+    for await (const { size } of readTar(spending(plain))) sizeBytes += size;
   } catch (error) {
     throw codeOf(error)?.startsWith("Z_") ? invalid(`is not a whole gzip file: ${messageOf(error)}`, error) : error;
   }

@@ -1,4 +1,5 @@
 import { ByteReader, type ByteStream, drain } from "../../../base/bytes.ts";
+import { KiB } from "../../../base/size.ts";
 import { listNames } from "../../../base/text.ts";
 import { invalid } from "./invalid.ts";
 
@@ -6,6 +7,7 @@ import { invalid } from "./invalid.ts";
 export const LENGTH_BYTES = 4;
 const FIELD_ONE = 0x0a;
 const MAX_FRAME_BYTES = 2 ** 31 - 1;
+const RUN_BYTES = 256 * KiB;
 
 /** How an entry that never expires ends: `created` and `lastUsed`, both -1. */
 const IMMORTAL_TAIL = Buffer.from("28ffffffffffffffffff0130ffffffffffffffffff01", "hex");
@@ -18,7 +20,7 @@ export interface Tally {
 }
 
 /** Whole frames in memory, or a single one that is too large to hold and must be read before the next run. */
-export type Run = Buffer | ByteStream;
+type Run = Buffer | ByteStream;
 
 /** The length of the frame that starts at `offset`, its prefix included. At least 5 bytes must be there. */
 export function frameLength(bytes: Buffer, offset: number, file: string): number {
@@ -29,12 +31,14 @@ export function frameLength(bytes: Buffer, offset: number, file: string): number
   return LENGTH_BYTES + length;
 }
 
-/** Cuts a cache's entries into runs of about `runBytes`, none longer than `maxBytes`, and counts them in `tally`. */
+/** Cuts a cache's entries into runs of whole frames, none longer than `maxBytes`, and counts them in `tally`. */
 export async function* frameRuns(
   { name, data }: { name: string; data: ByteStream },
-  { runBytes, maxBytes, tally }: { runBytes: number; maxBytes: number; tally: Tally },
+  maxBytes: number,
+  tally: Tally = { entries: 0, expiring: 0, bytes: 0 },
 ): AsyncIterable<Run> {
   await using reader = new ByteReader(data);
+  const runBytes = Math.min(RUN_BYTES, maxBytes);
   const cutShort = (): Error => invalid(`${listNames([name])} ends inside an entry`);
 
   async function* largeFrame(length: number): ByteStream {
@@ -46,19 +50,20 @@ export async function* frameRuns(
     yield tail;
   }
 
-  for (let wanted = runBytes; ; ) {
-    const bytes = await reader.read(wanted);
-    if (bytes.length === 0) return;
-    let [offset, length] = [0, 0];
+  // Frames are taken as they lie in each chunk. Only one that runs on into the next chunk is `wanted`, and copied.
+  for (let wanted = 0; ; ) {
+    const bytes = await (wanted > 0 ? reader.read(wanted) : reader.some(runBytes));
+    if (!bytes) return;
+    if (bytes.length < wanted) throw cutShort();
+    let [offset, length] = [0, LENGTH_BYTES + 1];
     while (offset + LENGTH_BYTES < bytes.length) {
       length = frameLength(bytes, offset, name);
       if (offset + length > bytes.length) break;
       offset += length;
       count(tally, bytes, offset, length);
     }
-    if (offset === 0 && bytes.length < wanted) throw cutShort();
     reader.unread(bytes.subarray(offset));
-    wanted = runBytes;
+    wanted = 0;
     if (offset > 0) yield bytes.subarray(0, offset);
     else if (length <= maxBytes) wanted = length;
     else {

@@ -1,7 +1,7 @@
 import { pipeline } from "node:stream/promises";
 import { createDeflateRaw, deflateRawSync } from "node:zlib";
 import { type ByteStream, readUpTo } from "../../../base/bytes.ts";
-import { formatSize, KiB, MiB } from "../../../base/size.ts";
+import { formatSize, MiB } from "../../../base/size.ts";
 import { compareVersions, parseVersion } from "../../../base/version.ts";
 import { isBuiltIn, KINDS, type Kind, kinds, label } from "../parts.ts";
 import { type Counter, parseCounters } from "./counters.ts";
@@ -15,7 +15,6 @@ import { type ZipFile, zipFiles } from "./zip.ts";
 
 /** Everything but the entries is held in memory. */
 const MAX_DEFINITIONS_BYTES = 64 * MiB;
-const SCAN_RUN_BYTES = 512 * KiB;
 
 export interface Entries extends Tally {
   /** The most that one upload has to carry. */
@@ -62,9 +61,8 @@ export async function scanArchive(zip: ByteStream, pieceBytes: number): Promise<
 
 async function scanEntries(file: ZipFile, pieceBytes: number): Promise<Entries> {
   const tally = { entries: 0, expiring: 0, bytes: 0 };
-  const runBytes = Math.min(SCAN_RUN_BYTES, pieceBytes);
   let [smallBytes, largestPacked] = [0, 0];
-  for await (const run of frameRuns(file, { runBytes, maxBytes: pieceBytes, tally })) {
+  for await (const run of frameRuns(file, pieceBytes, tally)) {
     if (Buffer.isBuffer(run)) smallBytes += run.length;
     else largestPacked = Math.max(largestPacked, await packedSize(run));
   }

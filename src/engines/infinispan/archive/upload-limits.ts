@@ -4,7 +4,7 @@ import { formatSize, GiB, KiB, MiB, parseSize } from "../../../base/size.ts";
 /** Room in each upload for the form, the zip's own records and a cache's packed configuration. */
 export const ENVELOPE_BYTES = 64 * KiB;
 /** Larger pieces would cost memory and gain no speed. */
-const MAX_PIECE_BYTES = 8 * MiB;
+export const MAX_PIECE_BYTES = 8 * MiB;
 export const SMALLEST_UPLOAD_CAP = 200_000;
 
 export interface UploadLimits {

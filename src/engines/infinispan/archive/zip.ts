@@ -1,4 +1,5 @@
 import { crc32, createInflateRaw } from "node:zlib";
+import { spending } from "../../../archive/memory.ts";
 import { ByteReader, type ByteStream, drain } from "../../../base/bytes.ts";
 import { codeOf } from "../../../base/failure.ts";
 import { KiB, MiB } from "../../../base/size.ts";
@@ -112,7 +113,7 @@ async function* inflated(reader: ByteReader, name: string): ByteStream {
   };
   const feeding = feed().catch((error) => void inflater.destroy(error));
   try {
-    yield* inflater;
+    yield* spending(inflater);
   } catch (error) {
     throw codeOf(error)?.startsWith("Z_") ? invalid(`${listNames([name])} cannot be unpacked`) : error;
   }

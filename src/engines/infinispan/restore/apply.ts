@@ -2,9 +2,9 @@ import type { ByteStream } from "../../../base/bytes.ts";
 import { Failure, toFailure } from "../../../base/failure.ts";
 import { listNames } from "../../../base/text.ts";
 import type { RestoreJob, RestoreResult } from "../../engine.ts";
-import { frameRuns } from "../archive/frames.ts";
 import { cacheOfEntries } from "../archive/layout.ts";
 import type { Packable } from "../archive/pack.ts";
+import { piecesOf } from "../archive/pieces.ts";
 import type { UploadLimits } from "../archive/upload-limits.ts";
 import { type ZipFile, zipFiles } from "../archive/zip.ts";
 import { type Notes, newNotes } from "../notes.ts";
@@ -124,15 +124,13 @@ class Writer {
 
   /** Packs each piece while the server works on the one before. */
   async #load(cache: Packable, file: ZipFile): Promise<void> {
-    const { pieceBytes } = this.#plan.limits;
-    const cutting = { runBytes: pieceBytes, maxBytes: pieceBytes, tally: { entries: 0, expiring: 0, bytes: 0 } };
     let sending = Promise.resolve();
     let failure: { error: unknown } | undefined;
     try {
-      for await (const run of frameRuns(file, cutting)) {
+      for await (const piece of piecesOf(file, this.#plan.limits.pieceBytes)) {
         // After a failure the rest is still read, since the next cache lies behind it.
         if (failure) continue;
-        const upload = await this.#uploader.pack([{ ...cache, run }]);
+        const upload = await this.#uploader.pack([{ ...cache, piece }]);
         await sending;
         if (failure && !this.#job.continueOnFailure) break;
         if (failure) continue;

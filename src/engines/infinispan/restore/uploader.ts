@@ -2,8 +2,9 @@ import { randomBytes } from "node:crypto";
 import { Failure, hasReason } from "../../../base/failure.ts";
 import { formatSize } from "../../../base/size.ts";
 import { listNames } from "../../../base/text.ts";
+import { Block } from "../../../storage/block.ts";
 import { type Packable, packArchive } from "../archive/pack.ts";
-import { ENVELOPE_BYTES, SMALLEST_UPLOAD_CAP, type UploadLimits } from "../archive/upload-limits.ts";
+import { ENVELOPE_BYTES, MAX_PIECE_BYTES, SMALLEST_UPLOAD_CAP, type UploadLimits } from "../archive/upload-limits.ts";
 import { assertIdle, awaitEnding, forget, forgottenFailure, operationPath } from "../rest/operations.ts";
 import { describeServer, type Server } from "../rest/server.ts";
 import type { Step } from "./steps.ts";
@@ -11,6 +12,8 @@ import type { Step } from "./steps.ts";
 export interface Upload {
   contentType: string;
   body: Buffer[];
+  /** Holds the body, but for what an oversized entry adds. */
+  block: Block;
 }
 
 /** Has the server restore small archives, one after another. */
@@ -19,6 +22,7 @@ export class Uploader {
   readonly #prefix: string;
   readonly #version: string;
   readonly #fence: () => Promise<void>;
+  readonly #spare: Block[] = [];
   #sent = 0;
 
   constructor(server: Server, options: { prefix: string; version: string; fence: () => Promise<void> }) {
@@ -29,18 +33,23 @@ export class Uploader {
   }
 
   async pack(parts: Packable[]): Promise<Upload> {
-    const zip = await packArchive({ version: this.#version, container: this.#server.container }, parts);
+    const block = this.#spare.pop() ?? new Block(MAX_PIECE_BYTES + ENVELOPE_BYTES);
+    const overflow: Buffer[] = [];
+    for await (const chunk of packArchive({ version: this.#version, container: this.#server.container }, parts)) {
+      const rest = block.fill(chunk);
+      if (rest.length > 0) overflow.push(rest);
+    }
     const boundary = randomBytes(24).toString("hex");
     const head =
       `--${boundary}\r\nContent-Disposition: form-data; name="backup"; filename="backup.zip"\r\n` +
       "Content-Type: application/zip\r\n\r\n";
-    const body = [Buffer.from(head), ...zip, Buffer.from(`\r\n--${boundary}--\r\n`)];
-    return { contentType: `multipart/form-data; boundary=${boundary}`, body };
+    const body = [Buffer.from(head), block.bytes, ...overflow, Buffer.from(`\r\n--${boundary}--\r\n`)];
+    return { contentType: `multipart/form-data; boundary=${boundary}`, body, block };
   }
 
-  /** Returns when the server has applied it. */
+  /** Returns when the server has applied it. Its memory is then reused. */
   async send(upload: Upload, subject: string): Promise<void> {
-    if (await this.#restore(upload)) return;
+    if (await this.#restore(upload)) return void this.#spare.push(upload.block.clear());
     throw new Failure("EngineFailed", `Infinispan failed to restore the ${subject}. ${this.#whereToLook()}`);
   }
 
