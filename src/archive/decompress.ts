@@ -5,6 +5,7 @@ import zlib from "node:zlib";
 import { ByteReader, type ByteStream } from "../base/bytes.ts";
 import { codeOf, messageOf } from "../base/failure.ts";
 import { mapInOrder } from "../base/in-order.ts";
+import { readAhead } from "../base/read-ahead.ts";
 import { KiB, MiB } from "../base/size.ts";
 import { Block } from "../storage/block.ts";
 import { LANES } from "./compress.ts";
@@ -17,6 +18,8 @@ const WHOLE_FRAME_BYTES = 4 * MiB;
 const STREAM_CHUNK_BYTES = 256 * KiB;
 /** A window of 32 MiB: four times what `zstd -19` asks for. */
 const params = { [zlib.constants.ZSTD_d_windowLogMax]: 25 };
+
+const zstdDecompress = promisify(zlib.zstdDecompress);
 
 export function gunzip(packed: ByteStream): ByteStream {
   return through(packed, zlib.createGunzip({ chunkSize: STREAM_CHUNK_BYTES }));
@@ -35,11 +38,12 @@ export async function* unzstd(packed: ByteStream): ByteStream {
   }
 
   while (frame) {
-    yield* mapInOrder(smallFrames(), LANES, async ({ block, plainBytes }) => {
+    const unpacked = mapInOrder(smallFrames(), LANES, async ({ block, plainBytes }) => {
       const plain = await unpackWhole(block.bytes, plainBytes);
       spare.push(block.clear());
-      return detach(plain);
+      return plain;
     });
+    for await (const plain of readAhead(unpacked)) yield detach(plain);
     if (!frame) return;
     yield* through(frame.bytes, zlib.createZstdDecompress({ params, chunkSize: STREAM_CHUNK_BYTES }));
     frame = await nextFrame(reader);
@@ -56,7 +60,7 @@ async function gather(frame: Frame, block = new Block(WHOLE_FRAME_BYTES + 64 * K
 function unpackWhole(frame: Buffer, plainBytes: number): Promise<Buffer> {
   // With a byte to spare, Node neither allocates a second buffer nor copies the first.
   const room = Math.max(zlib.constants.Z_MIN_CHUNK, plainBytes + 1);
-  return promisify(zlib.zstdDecompress)(frame, { params, chunkSize: room, maxOutputLength: room }).catch((error) => {
+  return zstdDecompress(frame, { params, chunkSize: room, maxOutputLength: room }).catch((error) => {
     throw undecodable(error);
   });
 }

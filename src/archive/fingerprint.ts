@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { setImmediate } from "node:timers/promises";
 import type { ByteStream } from "../base/bytes.ts";
-import { MiB } from "../base/size.ts";
+import { KiB } from "../base/size.ts";
 import { Undecodable } from "./damage.ts";
 import { noteSpent } from "./memory.ts";
 
@@ -10,8 +10,8 @@ interface Fingerprint {
   sha256: string;
 }
 
-/** How much is hashed before timers and probes get their turn: a few milliseconds' worth. */
-const TURN_BYTES = 2 * MiB;
+/** How much is hashed before timers and probes get their turn: with all else that it costs, a few milliseconds. */
+const TURN_BYTES = 256 * KiB;
 
 export class Fingerprinter {
   readonly #hash = createHash("sha256");
@@ -50,22 +50,24 @@ export class Fingerprinter {
 }
 
 /** Keeps the last chunk back until all has matched, so that even a reader who stops at the last byte is told. */
-export async function* matching(stream: ByteStream, expected: Fingerprint): ByteStream {
-  const seen = new Fingerprinter();
+export async function* matching(stream: ByteStream, expected: { sizeBytes: number; sha256?: string }): ByteStream {
+  const seen = expected.sha256 === undefined ? undefined : new Fingerprinter();
+  let sizeBytes = 0;
   let last: Buffer | undefined;
   for await (const chunk of stream) {
     if (chunk.length === 0) continue;
-    await seen.add(chunk);
-    if (seen.sizeBytes > expected.sizeBytes) {
+    sizeBytes += chunk.length;
+    if (seen) await seen.add(chunk);
+    else noteSpent(chunk.length);
+    if (sizeBytes > expected.sizeBytes) {
       throw new Undecodable(`it is longer than the ${expected.sizeBytes} bytes that the manifest records`);
     }
-    if (seen.sizeBytes === expected.sizeBytes) last = chunk;
+    if (sizeBytes === expected.sizeBytes) last = chunk;
     else yield chunk;
   }
-  const { sizeBytes, sha256 } = seen.fingerprint;
   if (sizeBytes < expected.sizeBytes) {
     throw new Undecodable(`it has ${sizeBytes} bytes where the manifest records ${expected.sizeBytes}`);
   }
-  if (sha256 !== expected.sha256) throw new Undecodable("its SHA-256 differs from the manifest's");
+  if (seen?.fingerprint.sha256 !== expected.sha256) throw new Undecodable("its SHA-256 differs from the manifest's");
   if (last) yield last;
 }

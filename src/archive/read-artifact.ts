@@ -15,6 +15,12 @@ interface Source {
   signal: AbortSignal;
 }
 
+/**
+ * Artifacts whose stored bytes have been seen to decode to their plain SHA-256. A later read, such as a restore's
+ * second, proves that it got those same stored bytes and their whole plain length, and need not hash the plain ones.
+ */
+const proven = new WeakSet<Artifact>();
+
 /** The stored bytes of several objects in a row, each checked against its record. */
 export async function* readObjects(objects: Artifact["objects"], { store, folder, signal }: Source): ByteStream {
   for (const object of objects) {
@@ -38,11 +44,13 @@ export async function* readArtifact(
   if (compression !== "none") stream = compression === "zstd" ? unzstd(stream) : gunzip(stream);
   const isVerbatim = compression === "none" && encryption === "none" && objects.length === 1;
   const isChecked = isVerbatim && objects[0]?.sha256 === artifact.sha256 && objects[0].sizeBytes === artifact.sizeBytes;
+  const expected = proven.has(artifact) ? { sizeBytes: artifact.sizeBytes } : artifact;
   try {
-    for await (const chunk of isChecked ? stream : matching(stream, artifact)) {
+    for await (const chunk of isChecked ? stream : matching(stream, expected)) {
       source.signal.throwIfAborted();
       yield chunk;
     }
+    proven.add(artifact);
   } catch (error) {
     if (!(error instanceof Undecodable)) throw error;
     throw damaged(source.store.locate(source.folder + objectNameOf(artifact, 0)), error.message);

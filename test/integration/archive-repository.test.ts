@@ -100,6 +100,20 @@ describe.each(PLACES)("backups in %s", (_, newPlace) => {
     },
   );
 
+  test("a second read trusts the plain checksum only after a first one has matched it", async () => {
+    const place = await newPlace();
+    const repository = await place.open({});
+    const { artifact } = await backUp(repository, plain);
+    const read = (which) => drain(repository.readArtifact(KEY, which, signal));
+    const wrong = { ...artifact, sha256: sha256("other") };
+    for (const _time of [1, 2]) await expect(read(wrong)).rejects.toMatchObject({ reason: "BackupDamaged" });
+
+    await read(artifact);
+    // Valid zstd of the same plain length, so that only a checksum of the manifest's can tell.
+    await place.put(FOLDER + artifact.objects[0].name, command("zstd", ["-c"], Buffer.alloc(plain.length)));
+    await expect(read(artifact)).rejects.toMatchObject({ reason: "BackupDamaged" });
+  });
+
   test("a source that fails or is cancelled while stuck leaves nothing", async () => {
     const place = await newPlace();
     const repository = await place.open({ compression: "None" });

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { AddressPolicy } from "../../src/base/address-policy.ts";
@@ -6,6 +7,7 @@ import { formatDuration, parseDuration } from "../../src/base/duration.ts";
 import { Failure, toFailure } from "../../src/base/failure.ts";
 import { fork } from "../../src/base/fork.ts";
 import { parseHttpUrl } from "../../src/base/http.ts";
+import { readAhead } from "../../src/base/read-ahead.ts";
 import { Secrets } from "../../src/base/secrets.ts";
 import { formatSize, parseSize } from "../../src/base/size.ts";
 import { printable } from "../../src/base/text.ts";
@@ -100,6 +102,29 @@ describe("streams", () => {
     const { stream, result } = fork(broken(), whole);
     await expect(drain(stream)).rejects.toThrow("reset");
     await expect(result).rejects.toThrow("reset");
+  });
+
+  test("reading ahead asks for one item more, and closes the source when its reader stops", async () => {
+    const events = [];
+    async function* numbers() {
+      using _closing = { [Symbol.dispose]: () => events.push("closed") };
+      for (let n = 1; ; n++) yield events.push(`made ${n}`) && n;
+    }
+    for await (const n of readAhead(numbers())) if (n === 2) break;
+    expect(events).toEqual(["made 1", "made 2", "made 3", "closed"]);
+  });
+
+  test("reading ahead gives a source's error after the items before it", async () => {
+    const seen = [];
+    async function* failing() {
+      yield* [1, 2];
+      throw new Error("cut");
+    }
+    const reading = async () => {
+      for await (const n of readAhead(failing())) seen.push(await setImmediate(n));
+    };
+    await expect(reading()).rejects.toThrow("cut");
+    expect(seen).toEqual([1, 2]);
   });
 
   test("a reader gives exact amounts however the bytes are chunked", () =>
