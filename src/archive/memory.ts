@@ -9,8 +9,11 @@ import { MiB } from "../base/size.ts";
 /** Bytes in order, where a chunk is valid only until the next is asked for. Its memory is then reused or freed. */
 export type LentStream = AsyncIterable<Buffer>;
 
-/** V8 begins a full collection once buffers have grown by about twice this. */
-const COLLECT_EVERY_BYTES = 4 * MiB;
+/**
+ * At twice this, V8 begins a full collection for the buffers' growth. At half, a frame that a slow reader holds lives
+ * through two quick collections, and then only a full one frees it. `node --trace-gc` shows either.
+ */
+const COLLECT_EVERY_BYTES = 8 * MiB;
 
 let collect: ((options: { type: "minor" }) => void) | undefined;
 let uncollectedBytes = 0;
