@@ -1,7 +1,7 @@
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { type ByteStream, observed } from "../base/bytes.ts";
-import { MiB } from "../base/size.ts";
+import { GiB, MiB } from "../base/size.ts";
 
 // V8 times its quick collections by the JavaScript heap, which a transfer hardly touches. Left alone, spent buffers
 // pile up until they force full ones, one for every 10 MB moved, and cost 50 MB more memory.
@@ -14,8 +14,13 @@ export type LentStream = AsyncIterable<Buffer>;
  * through two quick collections, and then only a full one frees it. `node --trace-gc` shows either.
  */
 const COLLECT_EVERY_BYTES = 8 * MiB;
+/** The objects around each frame's native handle wait for a full collection, and V8 would let 20 MB of them gather. */
+const FULL_COLLECTION_EVERY = GiB / COLLECT_EVERY_BYTES;
+/** V8 answers this much growth with a collection in short steps. One that we asked for would hold up probes. */
+const PRESSURE_BYTES = 80 * MiB;
 
 let collect: ((options: { type: "minor" }) => void) | undefined;
+let collections = 0;
 let uncollectedBytes = 0;
 
 /** A stream whose chunks are counted as spent. For the output of zlib, where no hash sees it. */
@@ -32,10 +37,14 @@ export function noteSpent(bytes: number): void {
     // These collections are so small that waking helper threads, on busy cores, takes longer than the work.
     setFlagsFromString("--no-parallel-scavenge");
     setFlagsFromString("--no-concurrent-array-buffer-sweeping");
+    // After a full collection that found little, V8 would leave so little room that spent buffers set off the next.
+    setFlagsFromString("--heap-growing-percent=100");
     setFlagsFromString("--expose-gc");
     collect = runInNewContext("gc");
   }
   collect?.({ type: "minor" });
+  // Never touched, so it takes no memory.
+  if (++collections % FULL_COLLECTION_EVERY === 0) free(Buffer.allocUnsafeSlow(PRESSURE_BYTES));
 }
 
 /** Frees a buffer now. Only for one that has its memory to itself, and that no thread or socket is using. */
