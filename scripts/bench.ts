@@ -11,6 +11,7 @@ import { chartOf } from "./bench/chart.ts";
 import { ensureData } from "./bench/data.ts";
 import { measureInfinispan } from "./bench/infinispan.ts";
 import { measureLevels } from "./bench/levels.ts";
+import { measureMemory } from "./bench/memory.ts";
 import { type Row, tableOf } from "./bench/row.ts";
 import { measureLatency, measureTransfers } from "./bench/transfer.ts";
 
@@ -26,6 +27,7 @@ async function measureOnNode(section: "pods" | "scale"): Promise<Row[]> {
 
 const sections = new Map([
   ["transfer", measureTransfers],
+  ["memory", measureMemory],
   ["levels", measureLevels],
   ["latency", measureLatency],
   ["infinispan", measureInfinispan],

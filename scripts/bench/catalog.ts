@@ -5,7 +5,7 @@ import { applyCrds } from "../../test/lab/setup/product.ts";
 import { startOperator } from "../../test/support/operator.ts";
 import { startProxy } from "../../test/support/proxy.ts";
 import { newTenant } from "../../test/support/tenant.ts";
-import { inBatches, memoryMiB, secondsOf } from "./measure.ts";
+import { chartLimitMiB, inBatches, memoryMiB } from "./measure.ts";
 import { Rig } from "./rig.ts";
 import type { Row } from "./row.ts";
 
@@ -30,22 +30,22 @@ export async function measureCatalog(): Promise<Row[]> {
   const operator = stopLater(await startOperator({ kubeconfig: cluster.kubeconfig, namespace: tenant.namespace }));
   await tenant.secret("s3", rig.keys);
   const spec = { s3: { bucket, endpoint: proxy.url, credentialsSecretRef: { name: "s3" } } };
-  const syncUntil = async (backups: number): Promise<{ seconds: number; pages: number; reads: number }> => {
+  const syncUntil = async (backups: number): Promise<{ pages: number; reads: number }> => {
     console.error(`  syncing ${backups} backups`);
     proxy.requests.length = 0;
     const metadata = { annotations: { "lifeboat.dev/sync": String(backups) } };
     await tenant.apply("BackupStorage", "main", { metadata, spec });
     const catalog = { backups, unreadable: 0 };
-    const seconds = await secondsOf(() => tenant.until("BackupStorage", "main", { catalog }, PATIENCE));
+    await tenant.until("BackupStorage", "main", { catalog }, PATIENCE);
     const count = (part: string): number => proxy.requests.filter(({ path }) => path.includes(part)).length;
-    return { seconds, pages: 1 + count("continuation-token"), reads: count("manifest.json") };
+    return { pages: 1 + count("continuation-token"), reads: count("/manifest.json?") };
   };
   const first = await syncUntil(STORED);
   const shown = (await tenant.list("Backup")).filter(({ status }) => status.phase === "Completed").length;
   await inBatches(ADDED, (index) => store(STORED + index));
   const second = await syncUntil(STORED + ADDED);
 
-  const detail = ({ seconds, pages }: typeof first): string => `${pages} pages of listing, in ${Math.round(seconds)} s`;
+  const detail = ({ pages }: typeof first): string => `${pages} pages of listing`;
   return [
     {
       work: "Backups that a new cluster shows, of 10,000 in the bucket",
@@ -62,7 +62,13 @@ export async function measureCatalog(): Promise<Row[]> {
       atMost: ADDED,
       detail: detail(second),
     },
-    { work: "… peak memory", value: memoryMiB(operator.pid, "VmHWM"), unit: "MiB", atMost: 256, detail: "both syncs" },
+    {
+      work: "… peak memory",
+      value: memoryMiB(operator.pid, "VmHWM"),
+      unit: "MiB",
+      atMost: chartLimitMiB(),
+      detail: "the goal is the chart's limit",
+    },
   ];
 }
 

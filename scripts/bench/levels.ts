@@ -1,7 +1,7 @@
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { articles } from "./articles.ts";
-import { Rig } from "./rig.ts";
+import { dumpOf, Rig } from "./rig.ts";
 import type { Row } from "./row.ts";
 
 const ARTICLES = 70_000;
@@ -19,7 +19,7 @@ export async function measureLevels(): Promise<Row[]> {
   const sizes: number[] = [];
   do {
     const storage = { ...rig.encrypted, compressionLevel: sizes.length + 1 };
-    const target = { command: { backup: ["cat", file] } };
+    const target = dumpOf(file);
     sizes.push((await rig.inBucket((bucket) => rig.backUp({ bucket, target, storage }))).storedBytes);
   } while (Math.min(...sizes) > restic.storedBytes && sizes.length < HIGHEST_LEVEL);
 

@@ -1,6 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { load } from "js-yaml";
+import { MiB, parseSize } from "../../src/base/size.ts";
 
 const ROUNDS = 3;
 
@@ -21,6 +23,10 @@ export function percentile(values: number[], share: number): number {
 export function memoryMiB(pid: number | undefined, field: "VmRSS" | "VmHWM"): number {
   const [, kilobytes] = new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, "utf8")) ?? [];
   return Number(kilobytes ?? 0) / 1024;
+}
+
+export function chartLimitMiB(): number {
+  return parseSize(load(readFileSync("helm/lifeboat/values.yaml", "utf8")).resources.limits.memory) / MiB;
 }
 
 /** Runs a program from start to exit. Throws if it fails, so that no failure is timed as a success. */

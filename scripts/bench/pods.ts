@@ -1,11 +1,8 @@
-import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { load } from "js-yaml";
-import { parseSize } from "../../src/base/size.ts";
 import { startOperator } from "../../test/support/operator.ts";
 import { GiB } from "./data.ts";
-import { mediansOf, memoryMiB, percentile, secondsOf, timed } from "./measure.ts";
+import { chartLimitMiB, mediansOf, memoryMiB, percentile, secondsOf, timed } from "./measure.ts";
 import type { Row } from "./row.ts";
 import { cluster, first, json, REST_MS, TARGETS_EACH, tenants, watched } from "./tenants.ts";
 
@@ -41,7 +38,6 @@ export async function measure(): Promise<Row[]> {
   const doubts = operator.logs.filter(({ msg }) => msg.includes("cannot renew")).length;
   await operator.stop();
 
-  const { resources } = load(readFileSync("helm/lifeboat/values.yaml", "utf8"));
   const [ours, theirs] = [m.ours, m.kubectl].map((seconds) => GiB / 1e6 / seconds);
   return [
     {
@@ -69,7 +65,7 @@ export async function measure(): Promise<Row[]> {
       work: "Peak memory with four dumps at once",
       value: fourMiB,
       unit: "MiB",
-      atMost: parseSize(resources.limits.memory) / 2 ** 20,
+      atMost: chartLimitMiB(),
       detail: "the goal is the chart's limit",
     },
     {

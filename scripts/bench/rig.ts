@@ -16,6 +16,11 @@ export interface Setup {
   secrets?: Record<string, Record<string, string>>;
 }
 
+/** A target whose dump is these files, and whose restore reads and drops it. */
+export const dumpOf = (...files: string[]): object => ({
+  command: { backup: ["cat", ...files], restore: ["sh", "-c", "cat >/dev/null"] },
+});
+
 /** The lab's S3, and Lifeboat and its peers set up to use it. */
 export class Rig implements AsyncDisposable {
   readonly s3: S3Server;

@@ -21,7 +21,9 @@ export function tableOf(rows: Row[]): string {
   const lines = rows.map((row) => {
     const goal =
       row.atLeast === undefined ? `≤ ${figure(row.atMost ?? 0, row.unit)}` : `≥ ${figure(row.atLeast, row.unit)}`;
-    return `| ${row.work} | ${figure(row.value, row.unit)} | ${goal} | ${isMet(row) ? "yes" : "**no**"} | ${row.detail} |`;
+    // A near miss must not read as the goal itself.
+    const isNearMiss = !isMet(row) && goal.endsWith(` ${figure(row.value, row.unit)}`);
+    return `| ${row.work} | ${isNearMiss ? `${row.value.toFixed(3)}${row.unit}` : figure(row.value, row.unit)} | ${goal} | ${isMet(row) ? "yes" : "**no**"} | ${row.detail} |`;
   });
   return ["| Work | Measured | Goal | Met | Behind it |", "| --- | --- | --- | --- | --- |", ...lines].join("\n");
 }

@@ -1,7 +1,7 @@
 import { startProxy } from "../../test/support/proxy.ts";
 import { ensureData, GiB } from "./data.ts";
 import { mediansOf, type Usage } from "./measure.ts";
-import { Rig } from "./rig.ts";
+import { dumpOf, Rig } from "./rig.ts";
 import type { Row } from "./row.ts";
 
 /** gzip gets an eighth of the data, as it is slow and its speed does not depend on the size. */
@@ -9,10 +9,6 @@ const GZIP_SHARE = 8;
 
 const speed = (seconds: number): number => GiB / 1e6 / seconds;
 const share = (bytes: number): string => `${((100 * bytes) / GiB).toFixed(1)}%`;
-const dumpOf = (...files: string[]): object => ({
-  command: { backup: ["cat", ...files], restore: ["sh", "-c", "cat >/dev/null"] },
-});
-
 function race(work: string, group: string, ours: number, [peer, theirs]: [string, number], atLeast: number): Row {
   return {
     work: `${work} against \`${peer.replaceAll("|", "\\|")}\``,
@@ -52,8 +48,6 @@ export async function measureTransfers(): Promise<Row[]> {
     return {
       backup: ours.backup.seconds,
       restore: ours.restore.seconds,
-      backupPeak: ours.backup.peakMiB,
-      restorePeak: ours.restore.peakMiB,
       stored: ours.storedBytes,
       resticBackup: restic.backup.seconds,
       resticRestore: restic.restore.seconds,
@@ -64,19 +58,6 @@ export async function measureTransfers(): Promise<Row[]> {
       random: (await rig.inBucket((bucket) => rig.backUp({ bucket, target: dumpOf(random) }))).seconds,
       rclone: (await upload('cat "$1"', random)).seconds,
     };
-  });
-  console.error("  10 GiB, once");
-  const large = await rig.inBucket(async (bucket) => {
-    const setup = { bucket, target: dumpOf(...Array(10).fill(json)), storage };
-    return { backup: (await rig.backUp(setup)).peakMiB, restore: (await rig.restore(setup)).peakMiB };
-  });
-
-  const growth = (what: string, one: number, ten: number): Row => ({
-    work: `Peak memory of a ${what}, 10 GiB over 1 GiB`,
-    value: ten / one,
-    unit: "×",
-    atMost: 1.1,
-    detail: `${Math.round(ten)} and ${Math.round(one)} MiB`,
   });
   const [backup, restore] = ["Encrypted backup", "Encrypted restore, verifying pass included"];
   return [
@@ -92,15 +73,6 @@ export async function measureTransfers(): Promise<Row[]> {
       atMost: 1.02,
       detail: `${share(m.stored)} and ${share(m.pipeStored)} of the data; restic stores ${share(m.resticStored)}`,
     },
-    {
-      work: "Peak memory, the highest of the four below",
-      value: Math.max(m.backupPeak, m.restorePeak, large.backup, large.restore),
-      unit: "MiB",
-      atMost: 256,
-      detail: "the whole process",
-    },
-    growth("backup", m.backupPeak, large.backup),
-    growth("restore", m.restorePeak, large.restore),
   ];
 }
 
