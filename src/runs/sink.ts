@@ -20,7 +20,19 @@ interface Destination {
   repository: Repository;
   copies: Copy[];
   reporter: Reporter;
+  fence(): Promise<void>;
   signal: AbortSignal;
+}
+
+/** A process that wakes from a freeze must not begin or commit an object that its successor has tidied up after. */
+async function* fenced(archive: ByteStream, fence: () => Promise<void>): ByteStream {
+  let hasBegun = false;
+  for await (const chunk of archive) {
+    if (!hasBegun) await fence();
+    hasBegun = true;
+    yield chunk;
+  }
+  await fence();
 }
 
 export function directStorage(repository: Repository, key: BackupKey): DirectStorage {
@@ -44,8 +56,9 @@ export class Sink implements BackupSink {
   }
 
   async write(name: ArtifactName, archive: ByteStream): Promise<void> {
-    const { key, repository, copies, reporter, signal } = this.#to;
-    let stream = reporter.counted(archive, { offset: this.artifacts.reduce((sum, one) => sum + one.sizeBytes, 0) });
+    const { key, repository, copies, reporter, fence, signal } = this.#to;
+    const offset = this.artifacts.reduce((sum, one) => sum + one.sizeBytes, 0);
+    let stream = reporter.counted(fenced(archive, fence), { offset });
     for (const copy of copies.filter(({ failure }) => !failure)) {
       stream = fork(stream, async (same) => {
         try {

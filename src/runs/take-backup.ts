@@ -88,7 +88,7 @@ async function attempt(session: Session, order: BackupOrder, work: Work): Promis
   const { engine, database } = await session.target(signal);
   const repository = main === undefined ? undefined : await session.storage(main, signal);
   const copies = await openCopies(session, further);
-  const sink = repository && new Sink({ key, repository, copies, reporter, signal });
+  const sink = repository && new Sink({ key, repository, copies, reporter, fence: () => context.fence(), signal });
   if (work.notes === undefined)
     work.backup.untouched = copies.flatMap(({ storage, failure }) => (failure ? storage : []));
   else {

@@ -78,7 +78,14 @@ async function tidyDatabase(session: Session, work: Work, signal: AbortSignal): 
     const repository = await session.storage(storage, signal);
     // Only the bucket knows whether a manifest whose reply was lost has arrived.
     work.succeeded ||= (await repository.readManifest(key, signal)) !== undefined;
-    sink = new Sink({ key, repository, copies: [], reporter: session.reporter, signal });
+    sink = new Sink({
+      key,
+      repository,
+      copies: [],
+      reporter: session.reporter,
+      fence: () => session.context.fence(),
+      signal,
+    });
   } catch (error) {
     await database.cleanUp(work.notes, { succeeded: work.succeeded, signal });
     throw error;

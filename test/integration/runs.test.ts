@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { DeleteObjectCommand } from "@aws-sdk/client-s3";
 import { generateIdentity, identityToRecipient } from "age-encryption";
@@ -312,6 +312,15 @@ describe("a backup", () => {
     const context = { createdAt: new Date(0) };
     expect((await runs.backup({ timeout: "0" }, { context })).reason).toBe("Completed");
     expect((await runs.backup({}, { context })).reason).toBe("TimedOut");
+  });
+
+  test("stores no data while the fence is shut", async () => {
+    const mark = join(tempDir("dump").path, "begun");
+    const runs = await localRuns({ target: { command: { backup: ["sh", "-c", 'touch "$0"; echo data', mark] } } });
+    const context = { fence: async () => existsSync(mark) && Promise.reject(new Error("not the leader")) };
+    await runs.backup({}, { context }).catch(() => {});
+    expect(existsSync(mark)).toBe(true);
+    expect(await runs.bucket.keys()).toEqual([]);
   });
 
   test("publishes nothing while the fence is shut", async () => {
