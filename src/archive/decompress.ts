@@ -43,6 +43,7 @@ export async function* unzstd(packed: ByteStream): ByteStream {
       spare.push(block.clear());
       return plain;
     });
+    // Detached last, which makes its memory young again however long it has waited.
     for await (const plain of readAhead(unpacked)) yield detach(plain);
     if (!frame) return;
     yield* through(frame.bytes, zlib.createZstdDecompress({ params, chunkSize: STREAM_CHUNK_BYTES }));

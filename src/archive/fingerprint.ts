@@ -18,10 +18,6 @@ export class Fingerprinter {
   #sizeBytes = 0;
   #sinceTurn = 0;
 
-  get sizeBytes(): number {
-    return this.#sizeBytes;
-  }
-
   async add(chunk: Buffer): Promise<void> {
     this.#sizeBytes += chunk.length;
     // Every byte that is moved comes by here.
@@ -49,7 +45,10 @@ export class Fingerprinter {
   }
 }
 
-/** Keeps the last chunk back until all has matched, so that even a reader who stops at the last byte is told. */
+/**
+ * Keeps the last chunk back until all has matched, so that even a reader who stops at the last byte is told.
+ * Without `sha256`, only the length is compared.
+ */
 export async function* matching(stream: ByteStream, expected: { sizeBytes: number; sha256?: string }): ByteStream {
   const seen = expected.sha256 === undefined ? undefined : new Fingerprinter();
   let sizeBytes = 0;
