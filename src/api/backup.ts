@@ -65,6 +65,7 @@ const status = z.object({
   engineBackupId: z.string().optional().describe("The database's own name for the backup, where it has one."),
   location: z.string().optional().describe("The folder that holds the backup."),
   engine: z.string().optional().describe("The engine that took it."),
+  database: z.array(z.string()).optional().describe("Digests of the addresses at which the database was."),
   engineVersion: z.string().optional().describe("The database's version."),
   sizeBytes: z.int().optional().describe("The size of the database's archive."),
   storedBytes: z.int().optional().describe("The size in storage, after compression and encryption."),

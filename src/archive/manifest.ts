@@ -50,6 +50,8 @@ export const manifestSchema = z.object({
     /** The Backup, or for a safety backup the Restore. */
     run: z.string(),
     schedule: z.string().optional(),
+    /** Digests of the addresses at which the database was. */
+    database: z.array(z.string()).optional(),
   }),
   engine: z.object({
     name: z.string(),

@@ -1,5 +1,5 @@
 import type { StorageSpec } from "../api/storage.ts";
-import { openStore, type StorageSurroundings } from "../storage/open.ts";
+import { openStore, type StorageReach } from "../storage/open.ts";
 import type { S3Tuning } from "../storage/s3/connection.ts";
 import { readIdentities, recipientsOf } from "./age-keys.ts";
 import type { Repository } from "./repository.ts";
@@ -8,7 +8,7 @@ import { StoreRepository } from "./store-repository.ts";
 /** The identity's Secret is read only when something must be decrypted. */
 export async function openRepository(
   spec: StorageSpec,
-  surroundings: StorageSurroundings,
+  reach: StorageReach,
   signal: AbortSignal,
   tuning: Partial<S3Tuning> = {},
 ): Promise<Repository> {
@@ -16,7 +16,7 @@ export async function openRepository(
   return new StoreRepository({
     spec,
     recipients: encryption && (await recipientsOf(encryption.recipients)),
-    identities: (reading) => readIdentities(encryption?.identitySecretRef, surroundings.secrets, reading),
-    store: await openStore(spec, surroundings, signal, tuning),
+    identities: (reading) => readIdentities(encryption?.identitySecretRef, reach.secrets, reading),
+    store: await openStore(spec, reach, signal, tuning),
   });
 }

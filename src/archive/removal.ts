@@ -1,9 +1,9 @@
 import { Failure } from "../base/failure.ts";
 import { mapRequests } from "../storage/parallel.ts";
 import type { Store } from "../storage/store.ts";
-import { folderOf, hasObject, listBackups, readManifest, readManifests } from "./catalogue.ts";
 import { engineFolderOf } from "./engine-objects.ts";
 import { HOLD_NAME, isDataName, MANIFEST_NAME, REMOVAL_NAME } from "./layout.ts";
+import { folderOf, hasObject, listBackups, readManifest, readManifests } from "./listing.ts";
 import type { BackupKey, Manifest } from "./manifest.ts";
 import { encodeManifest } from "./manifest-file.ts";
 

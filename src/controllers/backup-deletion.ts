@@ -1,12 +1,12 @@
 import { type Backup, isGoodBackup } from "../api/backup.ts";
 import { GROUP } from "../api/resource.ts";
 import { Failure, toFailure } from "../base/failure.ts";
+import { deleteBackupData } from "../catalog/delete.ts";
 import { conditionOf, withCondition } from "../kube/conditions.ts";
 import { isNamespaceEnding } from "../kube/namespaces.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
-import { deleteBackupData } from "../runs/delete-backup.ts";
+import { deleteInJob, isOnClaim } from "./backup-deletion-job.ts";
 import { isBeingRestored } from "./backup-use.ts";
-import { deleteInJob, isOnClaim } from "./jobs/deletion.ts";
 import type { Operator } from "./operator.ts";
 
 export const DELETE_DATA_FINALIZER = `${GROUP}/delete-data`;
@@ -20,7 +20,7 @@ export async function reconcileDeletion(operator: Operator, backup: Backup): Pro
   if (!metadata.deletionTimestamp || !metadata.finalizers?.includes(DELETE_DATA_FINALIZER)) return undefined;
   const { client, caches, recordEvent, fence, shutdown } = operator;
   const writer = new ObjectWriter(client, caches.backups);
-  const site = operator.siteFor(metadata.namespace);
+  const tenant = operator.tenantFor(metadata.namespace);
 
   try {
     const mustDelete = spec.deletionPolicy === "Delete" && status?.phase === "Completed";
@@ -28,8 +28,8 @@ export async function reconcileDeletion(operator: Operator, backup: Backup): Pro
       assertNotNeeded(operator, backup);
       const deletion = { spec, status, fence, isSuperseded: isSuperseded(operator, backup) };
       const unreached = isOnClaim(operator, backup)
-        ? await deleteInJob(operator, backup, site)
-        : await deleteBackupData(site, deletion, shutdown);
+        ? await deleteInJob(operator, backup, tenant)
+        : await deleteBackupData(tenant, deletion, shutdown);
       if (!unreached) return JOB_RECHECK_MS;
       for (const gone of unreached) {
         recordEvent(backup, {
@@ -42,7 +42,7 @@ export async function reconcileDeletion(operator: Operator, backup: Backup): Pro
   } catch (error) {
     shutdown.throwIfAborted();
     const { reason, message: cause } = toFailure(error);
-    const message = `${site.secrets.redact(cause)} To let this object go and keep the data, set deletionPolicy: Retain.`;
+    const message = `${tenant.secrets.redact(cause)} To let this object go and keep the data, set deletionPolicy: Retain.`;
     if (conditionOf(status, "Held")?.reason !== reason) recordEvent(backup, { type: "Warning", reason, message });
     await writer.status(backup, (before) => withCondition(before, { type: "Held", status: "True", reason, message }));
     return reason === "BackupHeld" ? HELD_RECHECK_MS : FAULT_RECHECK_MS;

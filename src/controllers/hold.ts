@@ -1,8 +1,8 @@
 import { BACKUP_CONDITIONS, type Backup } from "../api/backup.ts";
+import { setHolds } from "../catalog/holds.ts";
 import { conditionOf, withCondition } from "../kube/conditions.ts";
 import type { WorkQueue } from "../kube/queue.ts";
 import { keyOf } from "../kube/watch-cache.ts";
-import { setHolds } from "../runs/hold-backup.ts";
 import { withHold } from "./backup-findings.ts";
 import { problemOf, storagesOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
 
@@ -16,14 +16,14 @@ export function startHoldController(upkeep: Upkeep): WorkQueue {
     const backup = caches.backups.get(key);
     if (!backup || !isOutOfLine(backup)) return undefined;
     const isHeld = backup.spec.hold === true;
-    const site = upkeep.siteFor(backup.metadata.namespace);
+    const tenant = upkeep.tenantFor(backup.metadata.namespace);
     const stored = storedKeyOf(backup);
     await upkeep.fence();
     try {
-      if (stored) await setHolds(site, { key: stored, storages: storagesOf(backup), isHeld }, shutdown);
+      if (stored) await setHolds(tenant, { key: stored, storages: storagesOf(backup), isHeld }, shutdown);
     } catch (error) {
       shutdown.throwIfAborted();
-      const { reason, message: cause } = problemOf(error, site);
+      const { reason, message: cause } = problemOf(error, tenant);
       const message = `The hold could not be ${isHeld ? "placed" : "released"} in the storage: ${cause}`;
       const condition = { type: BACKUP_CONDITIONS.held, status: "Unknown", reason, message } as const;
       if (backup.metadata.deletionTimestamp || conditionOf(backup.status, condition.type)?.reason === reason) {

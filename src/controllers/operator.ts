@@ -4,12 +4,12 @@ import type { Restore } from "../api/restore.ts";
 import type { BackupSchedule } from "../api/schedule.ts";
 import type { BackupStorage } from "../api/storage.ts";
 import type { BackupTarget } from "../api/target.ts";
+import type { Jobs } from "../executors/job/settings.ts";
+import type { RunSlots } from "../executors/slots.ts";
 import type { KubeClient } from "../kube/client.ts";
 import type { RecordEvent } from "../kube/events.ts";
 import type { WatchCache } from "../kube/watch-cache.ts";
-import type { Site } from "../runs/site.ts";
-import type { Jobs } from "./jobs/settings.ts";
-import type { RunSlots } from "./run-slots.ts";
+import type { Tenant } from "../tenant/tenant.ts";
 
 export interface Caches {
   storages: WatchCache<BackupStorage>;
@@ -28,7 +28,7 @@ export interface Operator {
   log: Logger;
   recordEvent: RecordEvent;
   /** A new one for each piece of work: it remembers the secrets that it has read, to keep them out of messages. */
-  siteFor(namespace: string, log?: Logger): Site;
+  tenantFor(namespace: string, log?: Logger): Tenant;
   /** Resolves only while this process holds the lease. */
   fence(): Promise<void>;
   shutdown: AbortSignal;

@@ -6,7 +6,7 @@ import { conditionOf, type Health, withHealth } from "../kube/conditions.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
 import { WorkQueue } from "../kube/queue.ts";
 import { keyOf, type WatchCache } from "../kube/watch-cache.ts";
-import type { Site } from "../runs/site.ts";
+import type { Tenant } from "../tenant/tenant.ts";
 import type { Operator } from "./operator.ts";
 
 const PROBE_TIMEOUT_MS = 60_000;
@@ -19,7 +19,7 @@ export interface Probed<Spec, Status> {
   kind: string;
   cache: WatchCache<Resource<Spec, Status>>;
   /** Fills in `found` as it learns things, and returns the message for Ready. */
-  probe(object: Resource<Spec, Status>, site: Site, found: Partial<Status>, signal: AbortSignal): Promise<string>;
+  probe(object: Resource<Spec, Status>, tenant: Tenant, found: Partial<Status>, signal: AbortSignal): Promise<string>;
 }
 
 /** Keeps Ready true to whether something can be reached: on each change of its spec, and then now and again. */
@@ -34,16 +34,16 @@ export function startProbing<Spec, Status extends ProbedStatus>(
   async function reconcile(key: string): Promise<number | undefined> {
     const object = cache.get(key);
     if (!object) return undefined;
-    const site = operator.siteFor(object.metadata.namespace);
+    const tenant = operator.tenantFor(object.metadata.namespace);
     const found: Partial<Status> = {};
     const tooSlow = new Failure("TimedOut", "It did not answer within a minute. Check that it is running.");
     using limit = deadline(shutdown, PROBE_TIMEOUT_MS, tooSlow);
-    const health = await probe(object, site, found, limit.signal).then(
+    const health = await probe(object, tenant, found, limit.signal).then(
       (message): Health => ({ state: "ready", reason: "Reachable", message }),
       (error): Health => {
         const { isTemporary, reason, message } = toFailure(error);
         const state = isTemporary || reason === "TimedOut" ? "retrying" : "stalled";
-        return { state, reason, message: printable(site.secrets.redact(message), 2000) };
+        return { state, reason, message: printable(tenant.secrets.redact(message), 2000) };
       },
     );
     shutdown.throwIfAborted();

@@ -3,6 +3,10 @@ import { GROUP, type Resource } from "../api/resource.ts";
 import { isFinished } from "../api/run.ts";
 import { Failure, hasReason, messageOf } from "../base/failure.ts";
 import { abortable, backoffMs } from "../base/waiting.ts";
+import { execute } from "../executors/job/executor.ts";
+import { releaseJobs } from "../executors/job/launch.ts";
+import type { Run } from "../executors/job/order.ts";
+import type { Claimant } from "../executors/slots.ts";
 import { observing } from "../kube/conditions.ts";
 import { isNamespaceEnding } from "../kube/namespaces.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
@@ -10,11 +14,7 @@ import { WorkQueue } from "../kube/queue.ts";
 import { ClusterRecord, type RecordPlace } from "../kube/record.ts";
 import { keyOf, type WatchCache } from "../kube/watch-cache.ts";
 import type { RunContext, RunEnd } from "../runs/context.ts";
-import { execute } from "./jobs/executor.ts";
-import { releaseJobs } from "./jobs/launch.ts";
-import type { Run } from "./jobs/order.ts";
 import type { Operator } from "./operator.ts";
-import type { Claimant } from "./run-slots.ts";
 import { type FullRunStatus, type RunSpec, RunStatusFeed } from "./run-status.ts";
 
 /** Keeps a deleted object until its run has stopped and tidied up. */
@@ -200,7 +200,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     const { namespace, name, creationTimestamp } = object.metadata;
     const claimant = this.#claimantOf(object);
     return {
-      site: this.#operator.siteFor(namespace, log.child({ kind: this.#kind.kind, namespace, name })),
+      tenant: this.#operator.tenantFor(namespace, log.child({ kind: this.#kind.kind, namespace, name })),
       name,
       createdAt: new Date(creationTimestamp),
       schedule: scheduleOf(object),

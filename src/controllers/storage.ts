@@ -1,9 +1,9 @@
 import { type BackupStorage, type StorageSpec, type StorageStatus, storageKind } from "../api/storage.ts";
+import { probeClaim } from "../executors/job/claims.ts";
+import { mountPathOf } from "../executors/job/order.ts";
 import { conditionOf } from "../kube/conditions.ts";
 import type { WorkQueue } from "../kube/queue.ts";
-import { openStorage } from "../runs/site.ts";
-import { probeClaim } from "./jobs/claims.ts";
-import { mountPathOf } from "./jobs/order.ts";
+import { openStorage } from "../tenant/tenant.ts";
 import type { Operator } from "./operator.ts";
 import { startProbing } from "./probe-controller.ts";
 
@@ -20,12 +20,12 @@ export function startStorageController(operator: Operator): WorkQueue {
   return startProbing<StorageSpec, StorageStatus>(operator, {
     kind: storageKind.kind,
     cache: operator.caches.storages,
-    async probe({ metadata, spec }, site, found, signal) {
+    async probe({ metadata, spec }, tenant, found, signal) {
       if (spec.filesystem?.claimName) {
         found.location = mountPathOf(spec.filesystem.claimName);
-        return probeClaim(operator.client, site.namespace, spec.filesystem.claimName);
+        return probeClaim(operator.client, tenant.namespace, spec.filesystem.claimName);
       }
-      using repository = await openStorage(site, metadata.name, signal);
+      using repository = await openStorage(tenant, metadata.name, signal);
       found.location = repository.store.locate("");
       if (!spec.readOnly) repository.assertWritable();
       await repository.store.probe(signal);

@@ -2,9 +2,9 @@ import { enginesIn } from "../api/engines/index.ts";
 import type { Resource } from "../api/resource.ts";
 import { isFinished } from "../api/run.ts";
 import { type TargetSpec, type TargetStatus, targetKind } from "../api/target.ts";
+import { probeClaim } from "../executors/job/claims.ts";
 import type { WorkQueue } from "../kube/queue.ts";
-import { connectTarget } from "../runs/site.ts";
-import { probeClaim } from "./jobs/claims.ts";
+import { connectTarget } from "../tenant/tenant.ts";
 import type { Operator } from "./operator.ts";
 import { startProbing } from "./probe-controller.ts";
 import type { FullRunStatus, RunSpec } from "./run-status.ts";
@@ -16,10 +16,10 @@ export function startTargetController(operator: Operator): WorkQueue {
   const queue = startProbing<TargetSpec, TargetStatus>(operator, {
     kind: targetKind.kind,
     cache: targets,
-    async probe({ metadata, spec }, site, found, signal) {
+    async probe({ metadata, spec }, tenant, found, signal) {
       [found.engine] = enginesIn(spec);
-      if (spec.volume) return probeClaim(operator.client, site.namespace, spec.volume.claimName);
-      using connection = await connectTarget(site, metadata.name, signal);
+      if (spec.volume) return probeClaim(operator.client, tenant.namespace, spec.volume.claimName);
+      using connection = await connectTarget(tenant, metadata.name, signal);
       const { database, engine } = connection;
       found.version = (await database.probe(signal)).version;
       found.localBackups = (await database.localBackups?.list(signal))

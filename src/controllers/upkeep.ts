@@ -10,7 +10,7 @@ import { printable } from "../base/text.ts";
 import { CacheIndex } from "../kube/cache-index.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
 import { type Reconcile, WorkQueue } from "../kube/queue.ts";
-import type { Site } from "../runs/site.ts";
+import type { Tenant } from "../tenant/tenant.ts";
 import type { Operator } from "./operator.ts";
 
 /** What the controllers share that look after backups over time: schedules, retention, the catalog and the rest. */
@@ -90,7 +90,7 @@ export function hasNewSpec(now?: Resource<unknown, unknown>, before?: Resource<u
 }
 
 /** An error in words that may go into a status. */
-export function problemOf(error: unknown, site: Site): Pick<Failure, "reason" | "message"> {
+export function problemOf(error: unknown, tenant: Tenant): Pick<Failure, "reason" | "message"> {
   const { reason, message } = toFailure(error);
-  return { reason, message: printable(site.secrets.redact(message), 2000) };
+  return { reason, message: printable(tenant.secrets.redact(message), 2000) };
 }

@@ -2,12 +2,12 @@ import { BACKUP_CONDITIONS, type Backup, type BackupStatus } from "../api/backup
 import type { BackupKey } from "../archive/manifest.ts";
 import { parseDuration } from "../base/duration.ts";
 import { Failure, hasReason } from "../base/failure.ts";
+import { verifyBackup } from "../catalog/verify.ts";
 import { conditionOf, type NewCondition, withCondition } from "../kube/conditions.ts";
 import type { WorkQueue } from "../kube/queue.ts";
 import { keyOf } from "../kube/watch-cache.ts";
-import { openStorage } from "../runs/site.ts";
-import { verifyBackup } from "../runs/verify-backup.ts";
 import { timeText } from "../schedules/slots.ts";
+import { openStorage } from "../tenant/tenant.ts";
 import { recordFinding, withCopy } from "./backup-findings.ts";
 import { becameUsable, isReachable } from "./storage.ts";
 import { problemOf, storagesOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
@@ -75,10 +75,10 @@ function placesOf(backup: Backup): string {
 }
 
 /** Unknown when the backup could not be read for a reason that is not its own fault. */
-async function examine({ siteFor, shutdown }: Upkeep, key: BackupKey, storage: string): Promise<Verdict> {
-  const site = siteFor(key.namespace);
+async function examine({ tenantFor, shutdown }: Upkeep, key: BackupKey, storage: string): Promise<Verdict> {
+  const tenant = tenantFor(key.namespace);
   try {
-    using repository = await openStorage(site, storage, shutdown);
+    using repository = await openStorage(tenant, storage, shutdown);
     await repository.store.probe(shutdown);
     const manifest = await repository.readManifest(key, shutdown);
     if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${repository.locate(key)} any more.`);
@@ -87,7 +87,7 @@ async function examine({ siteFor, shutdown }: Upkeep, key: BackupKey, storage: s
   } catch (error) {
     shutdown.throwIfAborted();
     const isDamage = hasReason(error, "BackupDamaged", "ManifestInvalid", "BackupNotFound");
-    return { status: isDamage ? "False" : "Unknown", ...problemOf(error, site) };
+    return { status: isDamage ? "False" : "Unknown", ...problemOf(error, tenant) };
   }
 }
 

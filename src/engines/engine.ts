@@ -14,13 +14,13 @@ import type { BucketAccess, Store } from "../storage/store.ts";
 /** One database's protocol and archive format. Everything that can go wrong is thrown as a Failure. */
 export interface Engine<Name extends EngineName = EngineName> {
   /** Reads the Secrets and checks the settings. Need not contact the database: `probe` does. */
-  connect(target: TargetBlock<Name>, surroundings: Surroundings, signal: AbortSignal): Promise<Database<Name>>;
+  connect(target: TargetBlock<Name>, reach: EngineReach, signal: AbortSignal): Promise<Database<Name>>;
   /** Reads one archive to its end, with no database at hand. Fails with ArchiveInvalid unless it is whole. */
   examine(archive: ByteStream, format: Artifact["format"]): Promise<ArchiveSummary>;
 }
 
 /** What an engine may reach. All of it is confined to the run's namespace. */
-export interface Surroundings {
+export interface EngineReach {
   secrets: Secrets;
   pods: Pods;
   addresses: AddressPolicy;
@@ -49,10 +49,15 @@ export interface Database<Name extends EngineName = EngineName> extends Disposab
   readonly reattaches: boolean;
   /** Logs in and learns the version. Quick, and changes nothing. */
   probe(signal: AbortSignal): Promise<{ version: string }>;
+  /**
+   * Names that the running database gives itself, for an engine whose URLs can differ and still lead to one database.
+   * Two connections that share a name reach the same one. A restart may change the names.
+   */
+  identify?(signal: AbortSignal): Promise<string[]>;
   /** Fails with Unsupported if the engine cannot tell. */
   isEmpty(signal: AbortSignal): Promise<boolean>;
   /** Returns only when the archive is known to be whole. Leaves tidying to `cleanUp`, on failure too. */
-  backUp(job: BackupJob<Name>): Promise<Snapshot>;
+  backUp(task: BackupTask<Name>): Promise<Snapshot>;
   /** Makes every check that can be made without writing. Writes nothing. */
   prepareRestore(request: RestoreRequest<Name>): Promise<PreparedRestore>;
   /**
@@ -74,12 +79,12 @@ export interface Database<Name extends EngineName = EngineName> extends Disposab
 }
 
 /** What a backup and a restore are both handed. */
-export interface Job {
+export interface Task {
   /** Unique to this attempt, and made of `[a-z0-9-]`: fit for names on the database. */
   attemptId: string;
   /** What this attempt saved last; undefined in a new one. It comes back from storage, so parse it. */
   notes: unknown;
-  /** Durably saves small JSON, with no secret in it. Call it before acting on the database. */
+  /** Durably saves JSON of 128 KiB at most, with no secret in it. Call it before acting on the database. */
   saveNotes(notes: unknown): Promise<void>;
   step(name: string): void;
   /** Bytes that pass through a sink or a source are counted already. */
@@ -88,7 +93,7 @@ export interface Job {
   fence(): Promise<void>;
 }
 
-export interface BackupJob<Name extends EngineName = EngineName> extends Job {
+export interface BackupTask<Name extends EngineName = EngineName> extends Task {
   options: BackupBlock<Name>;
   tag: string;
   /** A backup on the database's disk to store instead of a new one. Set only with `localBackups`. */
@@ -156,11 +161,16 @@ export interface PreparedRestore<Name extends EngineName = EngineName> {
   safetyOptions: Partial<BackupBlock<Name>>;
   /** Why a rollback might not return the target exactly, where the engine cannot promise it. */
   rollbackCaveat?: string | undefined;
+  /**
+   * Asked again just before the first write, as the safety backup may have taken hours. Fails with PlanOutdated if
+   * `changes` no longer say what `apply` would do, and for any other reason if the target may not be written now.
+   */
+  recheck?(signal: AbortSignal): Promise<void>;
   /** Writes, then reads back. Called at most once. Throws ReadBackFailed if the target differs from the backup. */
-  apply(job: RestoreJob): Promise<RestoreResult>;
+  apply(task: RestoreTask): Promise<RestoreResult>;
 }
 
-export interface RestoreJob extends Job {
+export interface RestoreTask extends Task {
   /**
    * Await before the first write to live data; staging files may come earlier. Until then a failure leaves the
    * target Untouched, and a cancel aborts `signal` and the source's streams.
@@ -168,6 +178,11 @@ export interface RestoreJob extends Job {
   beginWriting(): Promise<void>;
   /** After `beginWriting`, aborts only when this process must stop acting: an archive is never cut short. */
   signal: AbortSignal;
+  /**
+   * Call once everything is written, before a read-back that could hang. The signal aborts when time is up: then
+   * return an unverified result.
+   */
+  beginReadBack(): AbortSignal;
   /** Call between whole pieces of work: it throws if the user has cancelled or time has run out. */
   stopIfAsked(): void;
   /** Go on with the other parts after one has failed, and throw at the end. */
@@ -180,4 +195,6 @@ export interface RestoreResult {
   /** False when the data could not be read back and compared; a warning says why. */
   verified: boolean;
   warnings: string[];
+  /** Who else used the target while it was written. The run then fails, and rolls nothing back under their feet. */
+  disturbance?: string | undefined;
 }

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import { messageOf } from "../base/failure.ts";
 import { retry, sleep } from "../base/waiting.ts";
-import { type Notice, postNotice } from "../controllers/jobs/mailbox.ts";
+import { type Notice, postNotice } from "../executors/job/mailbox.ts";
 import type { KubeClient } from "../kube/client.ts";
 
 const POST_INTERVAL_MS = 1000;

@@ -3,7 +3,7 @@ import { backupKind } from "../api/backup.ts";
 import { restoreKind } from "../api/restore.ts";
 import { messageOf } from "../base/failure.ts";
 import { sleep } from "../base/waiting.ts";
-import { FENCE_MS, type Order, type Run } from "../controllers/jobs/order.ts";
+import { FENCE_MS, type Order, type Run } from "../executors/job/order.ts";
 import { hasStatus, type KubeClient, pathOf } from "../kube/client.ts";
 
 const POLL_MS = 1000;

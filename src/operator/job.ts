@@ -4,21 +4,19 @@ import { parseSpec } from "../api/parse.ts";
 import { restoreKind } from "../api/restore.ts";
 import { isFinished } from "../api/run.ts";
 import { Failure, toFailure } from "../base/failure.ts";
-import { printable } from "../base/text.ts";
-import { clusterSite } from "../controllers/cluster-site.ts";
-import { usersOfClaim } from "../controllers/jobs/claims.ts";
-import type { DeletionAnswer } from "../controllers/jobs/deletion.ts";
-import { JOB_NAME_LABEL } from "../controllers/jobs/names.ts";
-import { isRestore, type Order } from "../controllers/jobs/order.ts";
 import type { FullRunStatus } from "../controllers/run-status.ts";
+import { clusterTenant } from "../executors/cluster-tenant.ts";
+import { usersOfClaim } from "../executors/job/claims.ts";
+import { JOB_NAME_LABEL } from "../executors/job/names.ts";
+import { isRestore, type Order } from "../executors/job/order.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { ClusterRecord } from "../kube/record.ts";
 import { runBackup } from "../runs/backup.ts";
 import type { Report, RunContext } from "../runs/context.ts";
-import { deleteBackupData } from "../runs/delete-backup.ts";
 import { runRestore } from "../runs/restore.ts";
-import type { Site } from "../runs/site.ts";
+import type { Tenant } from "../tenant/tenant.ts";
 import { Courier } from "./job-courier.ts";
+import { deleteData } from "./job-deletion.ts";
 import { RunWatch } from "./job-watch.ts";
 import { newLogger } from "./logger.ts";
 
@@ -31,27 +29,27 @@ export async function runJob(client: KubeClient, order: Order, shutdown: AbortSi
   const { task, installation, policy, claimMounts } = order;
   const { kind, namespace, name } = order.run;
   const log = newLogger(order.logLevel).child({ kind, namespace, name });
-  const site = { ...clusterSite(client, { namespace, installation, policy, log }), claimMounts };
+  const tenant = { ...clusterTenant(client, { namespace, installation, policy, log }), claimMounts };
   // Root's Jobs and the others share a storage claim through their group.
   process.umask(0o007);
   try {
     const watch = await RunWatch.start(client, order, log);
-    if (task.is === "run") await carryOut(client, { ...order, task }, { site, watch, shutdown });
-    else await writeFile(TERMINATION_MESSAGE, JSON.stringify(await deleteData(site, watch, shutdown)));
+    if (task.is === "run") await carryOut(client, { ...order, task }, { tenant, watch, shutdown });
+    else await writeFile(TERMINATION_MESSAGE, JSON.stringify(await deleteData(tenant, watch, shutdown)));
   } catch (error) {
     // These words reach the pod's log, and from there the run's status.
     const { reason, message } = toFailure(error);
-    throw new Failure(reason, site.secrets.redact(message));
+    throw new Failure(reason, tenant.secrets.redact(message));
   }
 }
 
 async function carryOut(
   client: KubeClient,
   { task, jobName }: Order & { task: { is: "run" } },
-  { site, watch, shutdown }: { site: Site; watch: RunWatch; shutdown: AbortSignal },
+  { tenant, watch, shutdown }: { tenant: Tenant; watch: RunWatch; shutdown: AbortSignal },
 ): Promise<void> {
   const { run } = watch;
-  const courier = new Courier(client, site.namespace, task.mailbox, site.log);
+  const courier = new Courier(client, tenant.namespace, task.mailbox, tenant.log);
   const phase = isFinished(run.status) ? "Running" : (run.status?.phase ?? "Pending");
   const message = `Job "${jobName}" has started.`;
   let last: Report<FullRunStatus> = { status: { ...run.status, phase }, reason: "Queued", message };
@@ -61,13 +59,13 @@ async function carryOut(
   const giveWay = new AbortController();
   let firstLockMs: number | undefined;
   const context: RunContext<FullRunStatus> = {
-    site,
+    tenant,
     name: run.metadata.name,
     createdAt: new Date(run.metadata.creationTimestamp),
     schedule: scheduleOf(run),
     checkpoints: new ClusterRecord(client, task.record),
     async report(report) {
-      if (report.message !== last.message) site.log.info({ reason: report.reason }, report.message);
+      if (report.message !== last.message) tenant.log.info({ reason: report.reason }, report.message);
       last = report;
       if (!isFinished(report.status)) courier.send({ jobName, report });
     },
@@ -84,11 +82,11 @@ async function carryOut(
   };
 
   try {
-    if (isRestore(run) && !run.spec.dryRun) site.claimUsers = (claim) => otherUsers(client, site, claim, jobName);
+    if (isRestore(run) && !run.spec.dryRun) tenant.claimUsers = (claim) => otherUsers(client, tenant, claim, jobName);
     const { report, ...end } = await (isRestore(run)
       ? runRestore(parseSpec(restoreKind, run), context)
       : runBackup(parseSpec(backupKind, run), context));
-    site.log.info({ phase: report.status.phase, reason: report.reason }, report.message);
+    tenant.log.info({ phase: report.status.phase, reason: report.reason }, report.message);
     await courier.deliver({ jobName, report, end });
   } catch (error) {
     if (!giveWay.signal.aborted) throw error;
@@ -96,20 +94,7 @@ async function carryOut(
   }
 }
 
-async function deleteData(site: Site, watch: RunWatch, signal: AbortSignal): Promise<DeletionAnswer> {
-  try {
-    const spec = parseSpec(backupKind, watch.run);
-    if (spec.deletionPolicy !== "Delete" || spec.hold) throw new Failure("BackupHeld", "The Backup is to be kept.");
-    const deletion = { spec, status: watch.run.status ?? {}, isSuperseded: false, fence: () => watch.confirm() };
-    return { unreached: await deleteBackupData(site, deletion, signal) };
-  } catch (error) {
-    const { reason, message } = toFailure(error);
-    // A termination message is cut at 4 KiB.
-    return { reason, message: printable(site.secrets.redact(message), 1000) };
-  }
-}
-
-async function otherUsers(client: KubeClient, site: Site, claim: string, jobName: string): Promise<string[]> {
-  const users = await usersOfClaim(client, site.namespace, claim);
+async function otherUsers(client: KubeClient, tenant: Tenant, claim: string, jobName: string): Promise<string[]> {
+  const users = await usersOfClaim(client, tenant.namespace, claim);
   return users.filter(({ metadata }) => metadata.labels?.[JOB_NAME_LABEL] !== jobName).map((pod) => pod.metadata.name);
 }

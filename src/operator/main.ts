@@ -13,14 +13,14 @@ import { Failure } from "../base/failure.ts";
 import { LIFEBOAT_VERSION } from "../base/release.ts";
 import { abortable, retry } from "../base/waiting.ts";
 import { backupController } from "../controllers/backup.ts";
-import { clusterSite, type Policy } from "../controllers/cluster-site.ts";
-import type { JobSettings } from "../controllers/jobs/settings.ts";
 import type { Caches, Operator } from "../controllers/operator.ts";
 import { restoreController } from "../controllers/restore.ts";
-import { RunSlots } from "../controllers/run-slots.ts";
 import { startUpkeep } from "../controllers/start-upkeep.ts";
 import { startStorageController } from "../controllers/storage.ts";
 import { startTargetController } from "../controllers/target.ts";
+import { clusterTenant, type Policy } from "../executors/cluster-tenant.ts";
+import type { JobSettings } from "../executors/job/settings.ts";
+import { RunSlots } from "../executors/slots.ts";
 import { hasStatus, type KubeClient } from "../kube/client.ts";
 import { eventRecorder } from "../kube/events.ts";
 import { Lease } from "../kube/lease.ts";
@@ -86,7 +86,7 @@ export async function runOperator(
     slots: new RunSlots(settings.maxRuns, settings.maxJobs),
     jobs: { ...settings.jobs, installation, policy, logLevel: settings.logLevel },
     recordEvent: eventRecorder(client, log),
-    siteFor: (namespace, ownLog = log) => clusterSite(client, { namespace, installation, policy, log: ownLog }),
+    tenantFor: (namespace, ownLog = log) => clusterTenant(client, { namespace, installation, policy, log: ownLog }),
     fence: () => lease.confirm(),
   });
   log.info("leading");

@@ -59,7 +59,7 @@ async function checkStorages(session: Session, storages: string[]): Promise<void
 async function assertDistinctPlaces(session: Session, storages: string[]): Promise<void> {
   const places = new Map<string, string>();
   for (const name of storages) {
-    const { s3 } = await session.site.resources.storage(name);
+    const { s3 } = await session.tenant.resources.storage(name);
     const location = (await session.storage(name, session.signal)).store.locate("");
     const place = `${URL.parse(s3?.endpoint ?? "")?.host} ${location}`;
     const twin = places.get(place);

@@ -1,13 +1,12 @@
 import * as z from "zod";
 import { type BackupSpec, type BackupStatus, backupKind } from "../api/backup.ts";
-import type { Manifest } from "../archive/manifest.ts";
 import { Failure, messageOf } from "../base/failure.ts";
-import { formatSize } from "../base/size.ts";
+import { setHolds } from "../catalog/holds.ts";
+import { statusOfLocal, statusOfStored } from "../catalog/status.ts";
 import { type BackupOrder, checkOrder } from "./backup-order.ts";
 import { checkpointFields, Journal, reportSchema } from "./checkpoint.ts";
 import type { Report, RunContext, RunEnd } from "./context.ts";
 import { finish, tidyForShutdown } from "./finish.ts";
-import { setHolds } from "./hold-backup.ts";
 import { Session } from "./session.ts";
 import { type TakenBackup, takeBackup } from "./take-backup.ts";
 
@@ -51,10 +50,14 @@ async function backUp(session: BackupSession, spec: BackupSpec): Promise<Report<
   }
 }
 
-async function hold({ site, context, reporter }: BackupSession, taken: TakenBackup, order: BackupOrder): Promise<void> {
+async function hold(
+  { tenant, context, reporter }: BackupSession,
+  taken: TakenBackup,
+  order: BackupOrder,
+): Promise<void> {
   const failed = taken.copies.filter(({ phase }) => phase === "Failed").map(({ storage }) => storage);
   const storages = order.storages.filter((name) => !failed.includes(name));
-  await setHolds(site, { key: taken.manifest, storages, isHeld: true }, context.shutdown).catch((error) =>
+  await setHolds(tenant, { key: taken.manifest, storages, isHeld: true }, context.shutdown).catch((error) =>
     reporter.warn(`The hold could not be placed: ${messageOf(error)}`),
   );
 }
@@ -87,32 +90,4 @@ function completed({ reporter, journal }: BackupSession, taken: TakenBackup): Re
     ? `Stored ${status.size} at ${location}`
     : `Kept on the database's disk as ${manifest.engine.backupId}`;
   return reporter.final("Completed", "Completed", message, status.sizeBytes);
-}
-
-function statusOfLocal({ engine, possiblyInconsistent }: Manifest): BackupStatus {
-  return { engine: engine.name, engineVersion: engine.version, engineBackupId: engine.backupId, possiblyInconsistent };
-}
-
-/** What a Backup's status says about a stored backup. */
-export function statusOfStored(manifest: Manifest, location: string): BackupStatus {
-  const { artifacts, engineObjects } = manifest;
-  const sizeBytes = plainSizeOf(manifest);
-  const [only] = artifacts.length === 1 ? artifacts : [];
-  return {
-    ...statusOfLocal(manifest),
-    backupId: manifest.id,
-    location,
-    sizeBytes,
-    size: formatSize(sizeBytes),
-    storedBytes: totalSize([...artifacts.flatMap(({ objects }) => objects), ...(engineObjects?.objects ?? [])]),
-    sha256: only?.sha256,
-  };
-}
-
-export function plainSizeOf({ artifacts, engineObjects }: Manifest): number {
-  return totalSize([...artifacts, ...(engineObjects?.objects ?? [])]);
-}
-
-function totalSize(things: { sizeBytes: number }[]): number {
-  return things.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
 }

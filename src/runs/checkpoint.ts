@@ -2,7 +2,7 @@ import * as z from "zod";
 import { backupId } from "../api/fields.ts";
 import { hook } from "../api/hooks.ts";
 import { Failure } from "../base/failure.ts";
-import { savedPod } from "../shell/site.ts";
+import { savedPod } from "../shell/reach.ts";
 import type { CheckpointStore } from "./context.ts";
 
 /** One attempt that may have left something on the database or in a storage. */

@@ -1,5 +1,5 @@
 import type { Phase } from "../api/run.ts";
-import type { Site } from "./site.ts";
+import type { Tenant } from "../tenant/tenant.ts";
 
 /** Durable memory of one run, which outlives its process. */
 export interface CheckpointStore {
@@ -24,7 +24,7 @@ export interface RunEnd<Status> {
 
 /** What the operator, a Job or the command line hands to a run. */
 export interface RunContext<Status> {
-  site: Site;
+  tenant: Tenant;
   name: string;
   /** The timeout counts from here. */
   createdAt: Date;

@@ -3,8 +3,8 @@ import type { Change } from "../api/restore.ts";
 import type { Artifact, Manifest } from "../archive/manifest.ts";
 import { type ByteStream, drain } from "../base/bytes.ts";
 import { Failure, hasReason, toFailure } from "../base/failure.ts";
+import { plainSizeOf } from "../catalog/status.ts";
 import type { PreparedRestore, RestoreRequest, StoredBackup } from "../engines/engine.ts";
-import { plainSizeOf } from "./backup.ts";
 import { assertMayRead, type Choice, type StoredChoice } from "./restore-source.ts";
 import type { Session } from "./session.ts";
 import { directStorage } from "./sink.ts";
@@ -74,10 +74,10 @@ function isStorageFault(error: unknown): boolean {
 }
 
 async function prepareStored(session: Session, storage: string, key: StoredChoice["key"], wish: Wish): Promise<Plan> {
-  const { reporter, site } = session;
+  const { reporter, tenant } = session;
   const { signal } = wish;
   const { engine, database } = await session.target(signal);
-  await assertMayRead(site, storage, key.namespace);
+  await assertMayRead(tenant, storage, key.namespace);
   const repository = await session.storage(storage, signal);
   const location = repository.locate(key);
   const manifest = await repository.readManifest(key, signal);

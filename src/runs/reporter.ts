@@ -2,7 +2,7 @@ import type { Phase, Progress } from "../api/run.ts";
 import { type ByteStream, observed } from "../base/bytes.ts";
 import { formatSize } from "../base/size.ts";
 import { printable } from "../base/text.ts";
-import type { Job } from "../engines/engine.ts";
+import type { Task } from "../engines/engine.ts";
 import type { Report, RunContext } from "./context.ts";
 
 const PROGRESS_INTERVAL_MS = 200;
@@ -23,13 +23,13 @@ export class Reporter<Status extends RunStatus = RunStatus> {
   status: Status & { phase: Phase };
   /** Goes before each step's name while the run is at its safety backup or its rollback. */
   stage = "";
-  readonly #context: Pick<RunContext<Status>, "report" | "site">;
+  readonly #context: Pick<RunContext<Status>, "report" | "tenant">;
   #reason = "Pending";
   #message = "";
   #stepStartedMs = performance.now();
   #sentMs = 0;
 
-  constructor(context: Pick<RunContext<Status>, "report" | "site">, status: Status) {
+  constructor(context: Pick<RunContext<Status>, "report" | "tenant">, status: Status) {
     this.#context = context;
     this.status = { phase: "Pending", ...status };
   }
@@ -58,7 +58,7 @@ export class Reporter<Status extends RunStatus = RunStatus> {
   }
 
   step(name: string): Promise<void> {
-    const step = printable(this.#context.site.secrets.redact(this.stage ? `${this.stage}: ${name}` : name), 200);
+    const step = printable(this.#context.tenant.secrets.redact(this.stage ? `${this.stage}: ${name}` : name), 200);
     this.status.step = step;
     this.status.progress = undefined;
     this.#stepStartedMs = performance.now();
@@ -67,7 +67,7 @@ export class Reporter<Status extends RunStatus = RunStatus> {
     return this.flush();
   }
 
-  progress(update: Parameters<Job["progress"]>[0]): void {
+  progress(update: Parameters<Task["progress"]>[0]): void {
     const progress: Progress = { bytesDone: 0, ...this.status.progress, ...update };
     this.status.progress = progress;
     if (progress.bytesTotal && update.percent === undefined) {
@@ -99,7 +99,7 @@ export class Reporter<Status extends RunStatus = RunStatus> {
   }
 
   clean(text: string): string {
-    return printable(this.#context.site.secrets.redact(text), MAX_MESSAGE_LENGTH);
+    return printable(this.#context.tenant.secrets.redact(text), MAX_MESSAGE_LENGTH);
   }
 
   flush(): Promise<void> {

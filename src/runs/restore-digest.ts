@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { enginesIn, optionsFor } from "../api/engines/index.ts";
 import type { RestoreSpec } from "../api/restore.ts";
+import { canonicalJson } from "../base/canonical.ts";
 
 /**
  * A digest of what decides a Restore's effect. Options at their default are left out, so that a field which a later
@@ -12,10 +13,5 @@ export function digestOf(spec: RestoreSpec): string {
     return Object.entries(spec[engine] ?? {}).filter(([name, value]) => value !== defaults[name]);
   });
   const effect = [spec.targetRef, spec.from, spec.dryRun, spec.undo, Object.fromEntries(options)];
-  return createHash("sha256").update(JSON.stringify(effect, withSortedKeys)).digest("hex");
-}
-
-function withSortedKeys(_key: string, value: unknown): unknown {
-  if (!value || typeof value !== "object" || Array.isArray(value)) return value;
-  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
+  return createHash("sha256").update(canonicalJson(effect)).digest("hex");
 }

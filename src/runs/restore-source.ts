@@ -3,9 +3,9 @@ import { backupId, objectName } from "../api/fields.ts";
 import type { RestoreSpec } from "../api/restore.ts";
 import { isFinished } from "../api/run.ts";
 import { Failure } from "../base/failure.ts";
-import { findLatest } from "./find-latest.ts";
+import { findLatest } from "../catalog/latest.ts";
+import type { Tenant } from "../tenant/tenant.ts";
 import type { Session } from "./session.ts";
-import type { Site } from "./site.ts";
 
 const storedChoice = z.object({
   /** The first, then the copies to fall back to. */
@@ -19,28 +19,31 @@ export type Choice = z.output<typeof choiceSchema>;
 
 /** Turns `spec.from` into one definite backup. Undefined only when the store answered that nothing matches `latest`. */
 export async function chooseSource(session: Session, from: RestoreSpec["from"]): Promise<Choice | undefined> {
-  const { site, signal } = session;
+  const { tenant, signal } = session;
   if (from.engineBackupId !== undefined) return { engineBackupId: from.engineBackupId };
-  if (from.backupRef) return choiceOfBackup(site, from.backupRef.name);
+  if (from.backupRef) return choiceOfBackup(tenant, from.backupRef.name);
   if (!from.storageRef) throw new Failure("InvalidSpec", "spec.from names no storage. Set from.storageRef.");
 
   const storage = from.storageRef.name;
-  const scope = { namespace: from.sourceNamespace ?? site.namespace, target: from.sourceTarget ?? session.targetName };
-  await assertMayRead(site, storage, scope.namespace);
+  const scope = {
+    namespace: from.sourceNamespace ?? tenant.namespace,
+    target: from.sourceTarget ?? session.targetName,
+  };
+  await assertMayRead(tenant, storage, scope.namespace);
   const repository = await session.storage(storage, signal);
   await repository.store.probe(signal);
   const id = from.backupId ?? (await findLatest(repository, { ...scope, ...from.latest }, signal))?.id;
   return id === undefined ? undefined : { storages: [storage], key: { ...scope, id } };
 }
 
-async function choiceOfBackup(site: Site, name: string): Promise<Choice> {
-  const { spec, status } = await site.resources.backup(name);
+async function choiceOfBackup(tenant: Tenant, name: string): Promise<Choice> {
+  const { spec, status } = await tenant.resources.backup(name);
   if (!isFinished(status)) throw new Failure("BackupNotFinished", `Backup "${name}" has not finished yet.`);
   if (status?.phase === "Completed" && spec.storageRef && status.backupId) {
     const copies = (status.copies ?? []).filter(({ phase }) => phase === "Completed").map(({ storage }) => storage);
     return {
       storages: [spec.storageRef.name, ...copies],
-      key: { namespace: site.namespace, target: spec.targetRef.name, id: status.backupId },
+      key: { namespace: tenant.namespace, target: spec.targetRef.name, id: status.backupId },
     };
   }
   if (status?.phase === "Completed" && status.engineBackupId) return { engineBackupId: status.engineBackupId };
@@ -48,13 +51,13 @@ async function choiceOfBackup(site: Site, name: string): Promise<Choice> {
 }
 
 /** The operator's own identity must not carry one namespace's backups into another. */
-export async function assertMayRead(site: Site, storage: string, namespace: string): Promise<void> {
-  if (namespace === site.namespace || site.mayReadOtherNamespaces) return;
-  const { s3, filesystem } = await site.resources.storage(storage);
+export async function assertMayRead(tenant: Tenant, storage: string, namespace: string): Promise<void> {
+  if (namespace === tenant.namespace || tenant.mayReadOtherNamespaces) return;
+  const { s3, filesystem } = await tenant.resources.storage(storage);
   if (s3?.credentialsSecretRef || filesystem?.claimName) return;
   throw new Failure(
     "Forbidden",
     `BackupStorage "${storage}" has no credentials of its own, so it cannot read the backups of namespace ` +
-      `"${namespace}". Give it credentialsSecretRef, or ask the installer for --grant-cross-namespace ${site.namespace}.`,
+      `"${namespace}". Give it credentialsSecretRef, or ask the installer for --grant-cross-namespace ${tenant.namespace}.`,
   );
 }

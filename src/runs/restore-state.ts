@@ -39,3 +39,9 @@ export function showChanges({ journal, reporter }: RestoreSession): void {
   const shown = changes.toSorted((a, b) => rank(a) - rank(b)).slice(0, MAX_CHANGES_IN_STATUS);
   reporter.set({ changes: shown.map((change) => ({ ...change })), changeCount: changes.length });
 }
+
+/** What a Restore's record says about it, whether or not the Restore still exists. */
+export function statusOfRecord(saved: unknown): RestoreStatus | undefined {
+  const { data } = restoreCheckpoint.safeParse(saved);
+  return data?.final?.status ?? data?.status;
+}

@@ -1,8 +1,8 @@
 import type { RestoreSpec, RestoreStatus } from "../api/restore.ts";
 import { Failure } from "../base/failure.ts";
 import { formatSize } from "../base/size.ts";
+import { plainSizeOf } from "../catalog/status.ts";
 import type { PreparedRestore, RestoreResult } from "../engines/engine.ts";
-import { plainSizeOf } from "./backup.ts";
 import { assertOptionsFit } from "./backup-order.ts";
 import { Journal } from "./checkpoint.ts";
 import type { Report, RunContext, RunEnd } from "./context.ts";
@@ -166,6 +166,7 @@ async function apply(
       await writing;
       await context.fence();
     },
+    beginReadBack: () => session.stop,
     stopIfAsked: () => session.stop.throwIfAborted(),
     continueOnFailure: spec.onFailure === "RollbackFailed",
     finished({ kind, name }, outcome) {

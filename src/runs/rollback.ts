@@ -114,6 +114,7 @@ async function rollBack(session: RestoreSession, undo: ChangeStatus[]): Promise<
         ...jobFor(session, work),
         signal,
         beginWriting: () => session.context.fence(),
+        beginReadBack: () => signal,
         stopIfAsked: () => {},
         continueOnFailure: true,
         finished: () => {},
@@ -135,12 +136,12 @@ function rolledBack({ journal, reporter }: RestoreSession): string {
   return rollbackCaveat ? `${verdict} ${rollbackCaveat}` : verdict;
 }
 
-function partlyWritten({ journal, reporter, context, site }: RestoreSession): string {
+function partlyWritten({ journal, reporter, context, tenant }: RestoreSession): string {
   const { safetyBackup } = reporter.status;
   const undone = journal.state.changes.filter(({ outcome }) => outcome === "RolledBack").map(({ name }) => name);
   const state = `The target is partly written${undone.length > 0 ? `: only ${listNames(undone, 5)} went back` : ""}.`;
   if (!safetyBackup) return `${state} There is no safety backup: restore a backup again, under a new name.`;
-  const command = site.isLocal ? "" : `run "lifeboat restore --undo ${context.name} -n ${site.namespace}", or `;
+  const command = tenant.isLocal ? "" : `run "lifeboat restore --undo ${context.name} -n ${tenant.namespace}", or `;
   return (
     `${state} To go back, ${command}apply a Restore with undo: true and ` +
     `from: {storageRef: {name: ${safetyBackup.storage}}, backupId: ${safetyBackup.backupId}}.`

@@ -12,7 +12,7 @@ export async function safetyStorageOf(session: RestoreSession, spec: RestoreSpec
   const name = spec.safetyStorageRef?.name ?? from;
   const next = `Name a writable storage in spec.safetyStorageRef. ${WITHOUT_ONE}`;
   if (name === undefined) throw new Failure("SafetyBackupFailed", `The safety backup has nowhere to go. ${next}`);
-  if ((await session.site.resources.storage(name)).readOnly) {
+  if ((await session.tenant.resources.storage(name)).readOnly) {
     throw new Failure("SafetyBackupFailed", `The safety backup cannot go to "${name}", which is read-only. ${next}`);
   }
   return name;

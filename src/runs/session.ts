@@ -2,10 +2,10 @@ import type { Repository } from "../archive/repository.ts";
 import { parseDuration } from "../base/duration.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { after, backoffMs, sleep } from "../base/waiting.ts";
+import { type Connection, connectTarget, openStorage, type Tenant } from "../tenant/tenant.ts";
 import type { Checkpoint, Journal } from "./checkpoint.ts";
 import type { RunContext } from "./context.ts";
 import { Reporter, type RunStatus } from "./reporter.ts";
-import { type Connection, connectTarget, openStorage, type Site } from "./site.ts";
 
 /** Secrets are not watched, so a waiting run must look again by itself. */
 const WAIT_BACKOFF = { firstMs: 250, maxMs: 10_000 };
@@ -15,7 +15,7 @@ export class Session<State extends Checkpoint = Checkpoint, Status extends RunSt
   implements Disposable
 {
   readonly context: Omit<RunContext<Status>, "report">;
-  readonly site: Site;
+  readonly tenant: Tenant;
   readonly targetName: string;
   readonly journal: Journal<State>;
   readonly reporter: Reporter<Status>;
@@ -36,7 +36,7 @@ export class Session<State extends Checkpoint = Checkpoint, Status extends RunSt
     status: Status,
   ) {
     this.context = context;
-    this.site = context.site;
+    this.tenant = context.tenant;
     this.targetName = spec.targetRef.name;
     this.journal = journal;
     this.reporter = new Reporter(context, status);
@@ -45,12 +45,12 @@ export class Session<State extends Checkpoint = Checkpoint, Status extends RunSt
   }
 
   async target(signal: AbortSignal): Promise<Connection> {
-    this.#connection ??= await connectTarget(this.site, this.targetName, signal);
+    this.#connection ??= await connectTarget(this.tenant, this.targetName, signal);
     return this.#connection;
   }
 
   async storage(name: string, signal: AbortSignal): Promise<Repository> {
-    const repository = this.#storages.get(name) ?? (await openStorage(this.site, name, signal));
+    const repository = this.#storages.get(name) ?? (await openStorage(this.tenant, name, signal));
     this.#storages.set(name, repository);
     return repository;
   }
@@ -101,7 +101,10 @@ export class Session<State extends Checkpoint = Checkpoint, Status extends RunSt
     const failure = toFailure(this.stop.aborted ? this.stop.reason : error);
     if (failure.reason === "InternalError") {
       const stack = failure.cause instanceof Error ? failure.cause.stack : undefined;
-      this.site.log.error({ stack: this.site.secrets.redact(stack ?? failure.message) }, "unexpected error in a run");
+      this.tenant.log.error(
+        { stack: this.tenant.secrets.redact(stack ?? failure.message) },
+        "unexpected error in a run",
+      );
     }
     return failure;
   }

@@ -5,6 +5,7 @@ import { FORMAT_VERSION, type Manifest } from "../archive/manifest.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { LIFEBOAT_VERSION } from "../base/release.ts";
 import { backoffMs, sleep } from "../base/waiting.ts";
+import { addressesOf } from "../tenant/addresses.ts";
 import { type BackupOrder, checkOrder } from "./backup-order.ts";
 import type { Work } from "./checkpoint.ts";
 import { runAfterHooks, withBackupHooks } from "./hooks.ts";
@@ -61,7 +62,7 @@ export async function takeBackup(session: Session, order: BackupOrder): Promise<
         throw error;
       }
       reporter.waiting(failure.reason, failure.message);
-      session.site.log.warn(
+      session.tenant.log.warn(
         { reason: failure.reason, cause: reporter.clean(failure.message) },
         "backup attempt failed",
       );
@@ -81,11 +82,11 @@ function beginAttempt(session: Session, { tag, storages }: BackupOrder): Promise
 }
 
 async function attempt(session: Session, order: BackupOrder, work: Work): Promise<TakenBackup> {
-  const { context, site, reporter, signal } = session;
+  const { context, tenant, reporter, signal } = session;
   if (!work.backup) throw new Failure("Interrupted", "The run's record is not a backup's. Run again under a new name.");
   const key = keyOf(session, work.backup.id);
   const [main, ...further] = order.storages;
-  const { engine, database } = await session.target(signal);
+  const { spec, engine, database } = await session.target(signal);
   const repository = main === undefined ? undefined : await session.storage(main, signal);
   const copies = await openCopies(session, further);
   const sink = repository && new Sink({ key, repository, copies, reporter, fence: () => context.fence(), signal });
@@ -116,8 +117,9 @@ async function attempt(session: Session, order: BackupOrder, work: Work): Promis
     completionTime: new Date().toISOString(),
     origin: {
       lifeboatVersion: LIFEBOAT_VERSION,
-      installation: site.installation,
+      installation: tenant.installation,
       run: context.name,
+      database: addressesOf(spec, tenant.namespace),
       schedule: order.precedes ? undefined : context.schedule,
     },
     engine: { name: engine, version: snapshot.version, backupId: snapshot.engineBackupId, details: snapshot.details },

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { BackupKey } from "../archive/manifest.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { deadline, retry } from "../base/waiting.ts";
-import type { Job } from "../engines/engine.ts";
+import type { Task } from "../engines/engine.ts";
 import type { Work } from "./checkpoint.ts";
 import type { Session } from "./session.ts";
 import { Sink } from "./sink.ts";
@@ -24,7 +24,7 @@ export function endWork({ journal: { state } }: Session): void {
   state.current = undefined;
 }
 
-export function jobFor({ journal, reporter, context }: Session, work: Work): Job {
+export function jobFor({ journal, reporter, context }: Session, work: Work): Task {
   return {
     attemptId: work.attemptId,
     notes: work.notes,
@@ -39,7 +39,7 @@ export function jobFor({ journal, reporter, context }: Session, work: Work): Job
 }
 
 export function keyOf(session: Session, id: string): BackupKey {
-  return { namespace: session.site.namespace, target: session.targetName, id };
+  return { namespace: session.tenant.namespace, target: session.targetName, id };
 }
 
 /** Removes what ended attempts left on the database and in storage. Returns what still stands in the way. */

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { generateX25519Identity, identityToRecipient } from "age-encryption";
 import { describe, expect, test } from "vitest";
-import { deleteBackupData } from "../../src/runs/delete-backup.ts";
+import { deleteBackupData } from "../../src/catalog/delete.ts";
 import { forever, world } from "../doubles/arangodb/world.ts";
 import { eventually } from "../support/eventually.ts";
 

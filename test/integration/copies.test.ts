@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { expect, onTestFinished, test } from "vitest";
-import { deleteBackupData } from "../../src/runs/delete-backup.ts";
+import { deleteBackupData } from "../../src/catalog/delete.ts";
 import { tempDir } from "../lab/leftovers.ts";
 import { sharedS3 } from "../lab/shared.ts";
 import { from } from "../support/local-runs.ts";

@@ -5,7 +5,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { beforeAll, expect, test } from "vitest";
-import { retained } from "../../src/schedules/retention.ts";
+import { retained } from "../../src/catalog/retention.ts";
 import { tempDir } from "../lab/leftovers.ts";
 import { run } from "../lab/run.ts";
 

@@ -4,7 +4,7 @@ import { drain } from "../../src/base/bytes.ts";
 import { Secrets } from "../../src/base/secrets.ts";
 import { KubeClient } from "../../src/kube/client.ts";
 import { podsOf } from "../../src/kube/pods.ts";
-import { runInPod, shellIn } from "../../src/shell/site.ts";
+import { runInPod, shellIn } from "../../src/shell/reach.ts";
 import { tempDir } from "../lab/leftovers.ts";
 import { importImage, restartApiServer, startPod } from "../lab/pods.ts";
 import { sharedCluster } from "../lab/shared.ts";

@@ -10,7 +10,7 @@ import { Secrets } from "../../src/base/secrets.ts";
 import { runBackup } from "../../src/runs/backup.ts";
 import { fileCheckpoints } from "../../src/runs/file-checkpoints.ts";
 import { runRestore } from "../../src/runs/restore.ts";
-import { connectTarget, missingResource, openStorage } from "../../src/runs/site.ts";
+import { connectTarget, missingResource, openStorage } from "../../src/tenant/tenant.ts";
 
 /**
  * Real backups and restores with no operator. `setup` is plain data, so that a child process can share it:

@@ -7,12 +7,12 @@ import { pino } from "pino";
 import { expect, onTestFinished } from "vitest";
 import { newBackupId } from "../../src/archive/layout.ts";
 import { after } from "../../src/base/waiting.ts";
-import { clusterSite } from "../../src/controllers/cluster-site.ts";
-import { RunSlots } from "../../src/controllers/run-slots.ts";
+import { clusterTenant } from "../../src/executors/cluster-tenant.ts";
+import { RunSlots } from "../../src/executors/slots.ts";
 import { KubeClient } from "../../src/kube/client.ts";
 import { eventRecorder } from "../../src/kube/events.ts";
 import { startCaches, startControllers } from "../../src/operator/main.ts";
-import { openStorage } from "../../src/runs/site.ts";
+import { openStorage } from "../../src/tenant/tenant.ts";
 import { tempDir } from "../lab/leftovers.ts";
 import { sharedCluster, sharedS3 } from "../lab/shared.ts";
 import { eventually } from "./eventually.ts";
@@ -85,8 +85,8 @@ export async function newWorld(storage = {}, bucketOptions = undefined) {
   const tenant = await newTenant(cluster, "upkeep");
   const { namespace } = tenant;
   const log = pino({ level: process.env.LAB_LOG ?? "silent" });
-  const siteOf = (client, installation) => ({
-    ...clusterSite(client, { namespace, installation, policy: POLICY, log }),
+  const tenantOf = (client, installation) => ({
+    ...clusterTenant(client, { namespace, installation, policy: POLICY, log }),
     isLocal: true,
   });
   const [clock, db, ownClient] = [new MovableClock(), fileTarget(), new KubeClient({ kubeconfig: cluster.kubeconfig })];
@@ -114,7 +114,7 @@ export async function newWorld(storage = {}, bucketOptions = undefined) {
         slots: new RunSlots(4, 4),
         jobs: { installation, policy: POLICY, pullSecrets: [] },
         recordEvent: eventRecorder(client, log),
-        siteFor: () => siteOf(client, installation),
+        tenantFor: () => tenantOf(client, installation),
         fence: async () => shutdown.throwIfAborted(),
       };
       const controllers = startControllers(operator, clock);
@@ -162,7 +162,7 @@ export async function newWorld(storage = {}, bucketOptions = undefined) {
       const key = { namespace, target, id: newBackupId(tag, new Date(time)) };
       const startTime = new Date(time).toISOString();
       for (const name of storages) {
-        using repository = await openStorage(siteOf(ownClient, "here"), name, NEVER);
+        using repository = await openStorage(tenantOf(ownClient, "here"), name, NEVER);
         const bytes = (async function* () {
           yield Buffer.from(text);
         })();

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { confinedPods } from "../../src/runs/confined-pods.ts";
+import { confinedPods } from "../../src/tenant/confined-pods.ts";
 
 const { signal } = new AbortController();
 const own = { name: "db-0", uid: "1", ip: "", container: "main" };

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { judgeJob } from "../../src/controllers/jobs/judge.ts";
+import { judgeJob } from "../../src/executors/job/judge.ts";
 
 const NOW = Date.parse("2026-01-01T12:00:00Z");
 const job = (...conditions) => ({ metadata: {}, status: { conditions } });

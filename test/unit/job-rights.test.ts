@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { rulesFor } from "../../src/controllers/jobs/access.ts";
-import { placeBeside } from "../../src/controllers/jobs/claims.ts";
-import { readNotice } from "../../src/controllers/jobs/mailbox.ts";
-import { jobManifest } from "../../src/controllers/jobs/manifest.ts";
-import { needsOfRun } from "../../src/controllers/jobs/needs.ts";
+import { rulesFor } from "../../src/executors/job/access.ts";
+import { placeBeside } from "../../src/executors/job/claims.ts";
+import { readNotice } from "../../src/executors/job/mailbox.ts";
+import { jobManifest } from "../../src/executors/job/manifest.ts";
+import { needsOfRun } from "../../src/executors/job/needs.ts";
 
 const metadata = { namespace: "shop", name: "run", uid: "1" };
 const targetRef = { name: "db" };

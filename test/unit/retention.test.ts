@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { retained } from "../../src/schedules/retention.ts";
+import { retained } from "../../src/catalog/retention.ts";
 
 const START = Date.parse("2026-10-01T00:00Z");
 const NOW = Date.parse("2030-01-01T00:00Z");

@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { RunSlots } from "../../src/controllers/run-slots.ts";
+import { RunSlots } from "../../src/executors/slots.ts";
 import { withHealth } from "../../src/kube/conditions.ts";
 import { WorkQueue } from "../../src/kube/queue.ts";
 

@@ -1,7 +1,7 @@
 import { BACKUP_CONDITIONS, type Backup, backupKind, isImpaired, scheduleOf } from "../../api/backup.ts";
 import { formatSize } from "../../base/size.ts";
+import { readId } from "../../catalog/latest.ts";
 import { conditionOf } from "../../kube/conditions.ts";
-import { readId } from "../../runs/find-latest.ts";
 import { badInput, EXIT, type ExitCode } from "../exit-codes.ts";
 import type { ListFlags } from "../stored/list.ts";
 import type { Terminal } from "../terminal.ts";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { Failure } from "../../base/failure.ts";
-import { ORDER_VARIABLE } from "../../controllers/jobs/order.ts";
+import { ORDER_VARIABLE } from "../../executors/job/order.ts";
 
 /** What the container of a run's Job executes. */
 export function addJobCommand(program: Command): void {

@@ -2,7 +2,7 @@ import { after } from "../../base/waiting.ts";
 import { runBackup } from "../../runs/backup.ts";
 import type { Report, RunContext } from "../../runs/context.ts";
 import { runRestore } from "../../runs/restore.ts";
-import type { Site } from "../../runs/site.ts";
+import type { Tenant } from "../../tenant/tenant.ts";
 import type { Terminal } from "../terminal.ts";
 import { ProgressView } from "../view/progress.ts";
 import type { RunState } from "../view/run.ts";
@@ -17,7 +17,7 @@ const TIDY_FOR_MS = 7 * 86_400_000;
 
 export interface Stage {
   terminal: Terminal;
-  site: Site;
+  tenant: Tenant;
   /** Its lock is held. */
   state: TargetState;
   /** How long a run may wait for its database or store before it begins. */
@@ -31,11 +31,11 @@ export async function execute(
   cancel: AbortSignal,
   createdAt: Date,
 ): Promise<RunState> {
-  const { terminal, site, state, waitMs } = stage;
+  const { terminal, tenant, state, waitMs } = stage;
   using view = new ProgressView(terminal);
   using patience = new Patience(waitMs);
   const context: RunContext<Status> = {
-    site,
+    tenant,
     name: record.name,
     createdAt,
     checkpoints: {

@@ -20,8 +20,8 @@ import { printResult } from "../view/output.ts";
 import { concludeRun, type RunState, successLines } from "../view/run.ts";
 import { carryOut } from "./carry-out.ts";
 import { destinationsOf, hasRun, type PlannedRun, planRuns } from "./plan.ts";
-import { addressOf, type KnownBackups, LazyCluster, localSite, storageSpecOf } from "./site.ts";
 import { defaultStateFolder, TargetState } from "./target-state.ts";
+import { addressOf, type KnownBackups, LazyCluster, localTenant, storageSpecOf } from "./tenant.ts";
 
 export interface LocalFlags extends ClusterFlags, OutputFlags {
   filename: string[];
@@ -97,7 +97,7 @@ async function runOne(world: World, run: PlannedRun, flags: LocalFlags): Promise
     if (record.kind === "Backup" && record.status && !backups.has(key)) backups.set(key, record);
   }
   await createFolders(world, run);
-  const stage = { terminal, state, site: localSite(target, world), waitMs: parseDuration(flags.wait) };
+  const stage = { terminal, state, tenant: localTenant(target, world), waitMs: parseDuration(flags.wait) };
   const result = await carryOut(stage, run, since, flags.again ?? false);
   if (run.kind === "Backup") backups.set(`${namespace}/${result.name}`, { spec: run.spec, status: result.status });
   return result;

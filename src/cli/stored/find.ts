@@ -1,6 +1,6 @@
 import type { BackupKey, Manifest } from "../../archive/manifest.ts";
 import { Failure } from "../../base/failure.ts";
-import { findLatest } from "../../runs/find-latest.ts";
+import { findLatest } from "../../catalog/latest.ts";
 import { badInput } from "../exit-codes.ts";
 import { nearest } from "../input/nearest.ts";
 import type { Source } from "./source.ts";

@@ -6,7 +6,7 @@ import type { Repository } from "../../archive/repository.ts";
 import { fork } from "../../base/fork.ts";
 import { LIFEBOAT_VERSION } from "../../base/release.ts";
 import { formatSize } from "../../base/size.ts";
-import { findLatest } from "../../runs/find-latest.ts";
+import { findLatest } from "../../catalog/latest.ts";
 import { badInput, EXIT, type ExitCode } from "../exit-codes.ts";
 import type { OutputFlags } from "../flags.ts";
 import type { Terminal } from "../terminal.ts";

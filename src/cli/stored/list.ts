@@ -1,7 +1,7 @@
 import type { BackupKey, Manifest } from "../../archive/manifest.ts";
 import type { Listing } from "../../archive/repository.ts";
 import { formatSize } from "../../base/size.ts";
-import { statusOfStored } from "../../runs/backup.ts";
+import { statusOfStored } from "../../catalog/status.ts";
 import { EXIT, type ExitCode } from "../exit-codes.ts";
 import type { OutputFlags } from "../flags.ts";
 import type { Terminal } from "../terminal.ts";

@@ -131,7 +131,7 @@ async function open(
   const encryption = identity
     ? { recipients: spec.encryption?.recipients ?? [], identitySecretRef: { name: IDENTITY_FILE } }
     : spec.encryption;
-  const surroundings = {
+  const reach = {
     secrets: new Secrets(async (name, when) =>
       identity && name === IDENTITY_FILE ? { identity } : source(name, when),
     ),
@@ -140,5 +140,5 @@ async function open(
     filesystemRoots: ["/"],
     claimMounts: {},
   };
-  return openRepository({ ...spec, encryption }, surroundings, signal);
+  return openRepository({ ...spec, encryption }, reach, signal);
 }

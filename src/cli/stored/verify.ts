@@ -1,4 +1,4 @@
-import { verifyBackup } from "../../runs/verify-backup.ts";
+import { verifyBackup } from "../../catalog/verify.ts";
 import { EXIT, type ExitCode } from "../exit-codes.ts";
 import type { OutputFlags } from "../flags.ts";
 import type { Terminal } from "../terminal.ts";

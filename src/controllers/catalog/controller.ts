@@ -10,7 +10,7 @@ import { conditionOf, type NewCondition, withCondition, withoutCondition } from 
 import { isNamespaceEnding } from "../../kube/namespaces.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
-import { openStorage } from "../../runs/site.ts";
+import { openStorage } from "../../tenant/tenant.ts";
 import { expireSafetyBackups } from "../retention/safety.ts";
 import { becameUsable, isReachable } from "../storage.ts";
 import { problemOf, storedKeyOf, storedName, type Upkeep } from "../upkeep.ts";
@@ -44,22 +44,22 @@ export function startCatalogController(upkeep: Upkeep, entries: CatalogEntries):
     }
     if (!isReachable(storage) || storage.metadata.deletionTimestamp) return undefined;
 
-    const site = upkeep.siteFor(storage.metadata.namespace);
+    const tenant = upkeep.tenantFor(storage.metadata.namespace);
     let nextMs = clock.now() + intervalMs;
     let found: StorageStatus = {};
     let condition: NewCondition;
     try {
-      using repository = await openStorage(site, storage.metadata.name, shutdown);
+      using repository = await openStorage(tenant, storage.metadata.name, shutdown);
       const knownFlaws = flaws.get(key) ?? new Map();
-      const result = await syncCatalog({ upkeep, entries, site, storage, repository, knownFlaws, wasJustDeleted });
+      const result = await syncCatalog({ upkeep, entries, tenant, storage, repository, knownFlaws, wasJustDeleted });
       flaws.set(key, result.flaws);
-      result.backups -= await expireSafetyBackups(upkeep, storage, { site, repository });
+      result.backups -= await expireSafetyBackups(upkeep, storage, { tenant, repository });
       ({ found, condition } = describe(result, repository));
       if (result.wasContested) nextMs = clock.now() + CONTESTED_RECHECK_MS;
     } catch (error) {
       shutdown.throwIfAborted();
-      if (await isNamespaceEnding(upkeep.client, site.namespace)) return undefined;
-      condition = { type, status: "False", ...problemOf(error, site) };
+      if (await isNamespaceEnding(upkeep.client, tenant.namespace)) return undefined;
+      condition = { type, status: "False", ...problemOf(error, tenant) };
       nextMs = Math.min(nextMs, clock.now() + FAULT_RECHECK_MS);
     }
 

@@ -7,12 +7,12 @@ import type { Manifest } from "../../archive/manifest.ts";
 import { Failure, toFailure } from "../../base/failure.ts";
 import { printable } from "../../base/text.ts";
 import { deadline, poll } from "../../base/waiting.ts";
+import { statusOfStored } from "../../catalog/status.ts";
 import { hasStatus, pathOf } from "../../kube/client.ts";
 import { type Health, withHealth } from "../../kube/conditions.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
-import { statusOfStored } from "../../runs/backup.ts";
-import { openStorage } from "../../runs/site.ts";
+import { openStorage } from "../../tenant/tenant.ts";
 import { withHold } from "../backup-findings.ts";
 import { marksOf } from "../schedule/children.ts";
 import { hasNewSpec, problemOf, storedName, type Upkeep } from "../upkeep.ts";
@@ -113,10 +113,10 @@ export class CatalogEntries {
     const { backupId: id, storageRef } = entry?.spec ?? {};
     if (!entry || !id || !storageRef || !isBlank(entry)) return undefined;
     const stored = { namespace: entry.metadata.namespace, target: entry.spec.targetRef.name, id };
-    const site = this.#upkeep.siteFor(stored.namespace);
+    const tenant = this.#upkeep.tenantFor(stored.namespace);
     await fence();
     try {
-      using repository = await openStorage(site, storageRef.name, shutdown);
+      using repository = await openStorage(tenant, storageRef.name, shutdown);
       const [manifest, location] = [await repository.readManifest(stored, shutdown), repository.locate(stored)];
       if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${location}. Check spec.backupId.`);
       const hold = backupFolder(stored) + HOLD_NAME;
@@ -127,7 +127,7 @@ export class CatalogEntries {
       shutdown.throwIfAborted();
       const health: Health = {
         state: toFailure(error).isTemporary ? "retrying" : "stalled",
-        ...problemOf(error, site),
+        ...problemOf(error, tenant),
       };
       await writers.backups.status(entry, (status, { metadata }) =>
         isFinished(status) ? status : withHealth(status, health, metadata.generation),

@@ -8,7 +8,7 @@ import { mapInOrder } from "../../base/in-order.ts";
 import { hasStatus } from "../../kube/client.ts";
 import { conditionOf, withCondition, withoutCondition } from "../../kube/conditions.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
-import type { Site } from "../../runs/site.ts";
+import type { Tenant } from "../../tenant/tenant.ts";
 import { recordFinding, withCopy, withHold } from "../backup-findings.ts";
 import { isAtWork, storagesOf, storedKeyOf, storedName, type Upkeep } from "../upkeep.ts";
 import type { CatalogEntries } from "./entries.ts";
@@ -20,7 +20,7 @@ const { lost } = BACKUP_CONDITIONS;
 export interface Sync {
   upkeep: Upkeep;
   entries: CatalogEntries;
-  site: Site;
+  tenant: Tenant;
   storage: BackupStorage;
   repository: Repository;
   /** What is wrong with manifests that were read before, by location and etag. */
@@ -40,17 +40,17 @@ type Listed = Listing["backups"][number];
 
 /** Brings a namespace's Backup objects in line with one storage. Changes nothing unless the whole listing arrives. */
 export async function syncCatalog(sync: Sync): Promise<SyncResult> {
-  const { upkeep, site, storage, repository } = sync;
+  const { upkeep, tenant, storage, repository } = sync;
   // Before the listing: a Backup that completes during it must not look lost.
   const objects = upkeep.backupsBy.storage.get(keyOf(storage));
-  const busy = busyTargets(upkeep, site.namespace);
+  const busy = busyTargets(upkeep, tenant.namespace);
   await repository.store.probe(upkeep.shutdown);
-  const { backups, unpublished } = await repository.list({ namespace: site.namespace }, upkeep.shutdown);
+  const { backups, unpublished } = await repository.list({ namespace: tenant.namespace }, upkeep.shutdown);
 
   await compare(sync, objects, new Map(backups.map((one) => [storedName(one), one])));
   const { flaws, wasContested } = await addEntries(sync, backups);
   for (const one of backups) await noteCopy(sync, one);
-  for (const target of busyTargets(upkeep, site.namespace)) busy.add(target);
+  for (const target of busyTargets(upkeep, tenant.namespace)) busy.add(target);
   return {
     backups: backups.length,
     flaws,
@@ -109,7 +109,7 @@ async function isGone({ repository, upkeep }: Sync, key: BackupKey): Promise<boo
 }
 
 async function addEntries(sync: Sync, listed: Listed[]): Promise<Pick<SyncResult, "flaws" | "wasContested">> {
-  const { upkeep, entries, site, storage, repository, knownFlaws } = sync;
+  const { upkeep, entries, tenant, storage, repository, knownFlaws } = sync;
   const needsEntry = (key: BackupKey): boolean =>
     upkeep.backupsBy.storedName.get(storedName(key)).length === 0 && !sync.wasJustDeleted(key);
   const versionOf = (one: Listed): string => repository.locate(one) + one.etag;
@@ -128,7 +128,7 @@ async function addEntries(sync: Sync, listed: Listed[]): Promise<Pick<SyncResult
     if ("failure" in result) flaws.set(versionOf(one), result.failure.message);
     if ("failure" in result || !needsEntry(one) || isStillRunning(sync, result.manifest)) return true;
     const found = { manifest: result.manifest, location: repository.locate(one), isHeld: one.isHeld };
-    return entries.create(storage.metadata.name, site.installation, found).catch((error) => {
+    return entries.create(storage.metadata.name, tenant.installation, found).catch((error) => {
       // Refused for what this manifest says, which must not hide the others.
       if (!hasStatus(error, 400, 413, 422)) throw error;
       flaws.set(versionOf(one), `${found.location} cannot be shown as a Backup. ${messageOf(error)}`);
@@ -139,9 +139,9 @@ async function addEntries(sync: Sync, listed: Listed[]): Promise<Pick<SyncResult
 }
 
 /** A Backup writes its manifest a moment before its status names it. */
-function isStillRunning({ upkeep, site }: Sync, { namespace, origin, purpose }: Manifest): boolean {
+function isStillRunning({ upkeep, tenant }: Sync, { namespace, origin, purpose }: Manifest): boolean {
   const run = upkeep.caches.backups.get(`${namespace}/${origin.run}`);
-  return purpose === "ordinary" && origin.installation === site.installation && run !== undefined && isAtWork(run);
+  return purpose === "ordinary" && origin.installation === tenant.installation && run !== undefined && isAtWork(run);
 }
 
 /** A backup that several storages hold has one entry, which lists the others as its copies. */

@@ -106,15 +106,15 @@ class DrillController {
     if (own.some((restore) => slotOf(restore) === slotMs)) return true;
     if (!own.every(isOver) || this.#isTaken(scratch)) return false;
 
-    const site = this.#upkeep.siteFor(schedule.metadata.namespace);
+    const tenant = this.#upkeep.tenantFor(schedule.metadata.namespace);
     this.#starting.add(scratch);
     try {
-      await assertScratch(site, { scratch: drill.targetRef.name, source: schedule.spec.template.targetRef.name });
+      await assertScratch(tenant, { scratch: drill.targetRef.name, source: schedule.spec.template.targetRef.name });
       await this.#createRestore(schedule, drill, slotMs);
     } catch (error) {
       if (!hasReason(error, "InvalidSpec", "ResourceMissing", "BackupNotFound", "Forbidden")) throw error;
       await this.#prune(key, undefined);
-      await this.#record(schedule, { result: "Failed", message: problemOf(error, site).message });
+      await this.#record(schedule, { result: "Failed", message: problemOf(error, tenant).message });
     } finally {
       this.#starting.delete(scratch);
     }

@@ -4,15 +4,16 @@ import { formatDuration, parseDuration } from "../../base/duration.ts";
 import { Failure } from "../../base/failure.ts";
 import { deadline, retry } from "../../base/waiting.ts";
 import { conditionOf } from "../../kube/conditions.ts";
-import { enginePodOf, type Site } from "../../runs/site.ts";
-import { runInPod } from "../../shell/site.ts";
+import { runInPod } from "../../shell/reach.ts";
+import { enginePodOf } from "../../tenant/addresses.ts";
+import type { Tenant } from "../../tenant/tenant.ts";
 import { problemOf, type Upkeep } from "../upkeep.ts";
 
 const CHECK_RETRIES = { attempts: 4, firstMs: 500, maxMs: 4000 };
 
 /** Judges a finished Restore, running the drill's check if it completed. */
 export async function judgeDrill(
-  { siteFor, shutdown, fence }: Upkeep,
+  { tenantFor, shutdown, fence }: Upkeep,
   drill: DrillSpec,
   { metadata, spec, status = {} }: Restore,
 ): Promise<Omit<DrillOutcome, "time">> {
@@ -25,13 +26,13 @@ export async function judgeDrill(
   const restored = `Restored ${status.backupId} in ${timed.duration}`;
 
   if (drill.check) {
-    const site = siteFor(metadata.namespace);
+    const tenant = tenantFor(metadata.namespace);
     await fence();
     try {
-      await runCheck(site, drill.check, { target: spec.targetRef.name, timeout: drill.timeout }, shutdown);
+      await runCheck(tenant, drill.check, { target: spec.targetRef.name, timeout: drill.timeout }, shutdown);
     } catch (error) {
       shutdown.throwIfAborted();
-      return { ...timed, result: "Failed", message: `${restored}. ${problemOf(error, site).message}` };
+      return { ...timed, result: "Failed", message: `${restored}. ${problemOf(error, tenant).message}` };
     }
   }
   const proofs = [status.verified && "it read back as the backup has it", drill.check && "the check passed"];
@@ -42,7 +43,7 @@ export async function judgeDrill(
 }
 
 async function runCheck(
-  site: Site,
+  tenant: Tenant,
   check: NonNullable<DrillSpec["check"]>,
   { target, timeout }: { target: string; timeout: string },
   shutdown: AbortSignal,
@@ -51,8 +52,8 @@ async function runCheck(
   using limit = deadline(shutdown, parseDuration(timeout), tooLong);
   const { signal } = limit;
   const run = async (): Promise<string> => {
-    const pod = check.pod ?? enginePodOf(await site.resources.target(target));
-    return runInPod({ ...check, pod, label: "The drill's check" }, site, signal);
+    const pod = check.pod ?? enginePodOf(await tenant.resources.target(target));
+    return runInPod({ ...check, pod, label: "The drill's check" }, tenant, signal);
   };
   await retry(run, { ...CHECK_RETRIES, signal });
 }

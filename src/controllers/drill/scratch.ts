@@ -3,7 +3,7 @@ import { enginesIn } from "../../api/engines/index.ts";
 import type { TargetSpec } from "../../api/target.ts";
 import { Failure } from "../../base/failure.ts";
 import type { PodQuery } from "../../base/pods.ts";
-import type { Site } from "../../runs/site.ts";
+import type { Tenant } from "../../tenant/tenant.ts";
 
 type EngineBlock = { url?: string; pod?: PodQuery; claimName?: string; restore?: unknown; env?: unknown };
 
@@ -13,8 +13,8 @@ function engineBlockOf(spec: TargetSpec): EngineBlock {
 }
 
 /** Fails unless the drill's target is marked as scratch, and is not plainly the source under another name. */
-export async function assertScratch(site: Site, names: { scratch: string; source: string }): Promise<void> {
-  const scratch = await site.resources.target(names.scratch);
+export async function assertScratch(tenant: Tenant, names: { scratch: string; source: string }): Promise<void> {
+  const scratch = await tenant.resources.target(names.scratch);
   if (!scratch.scratch) {
     throw new Failure(
       "InvalidSpec",
@@ -22,7 +22,7 @@ export async function assertScratch(site: Site, names: { scratch: string; source
         "If its data may be overwritten, set scratch: true in it.",
     );
   }
-  if (isDeepStrictEqual(destinationOf(scratch), destinationOf(await site.resources.target(names.source)))) {
+  if (isDeepStrictEqual(destinationOf(scratch), destinationOf(await tenant.resources.target(names.source)))) {
     throw new Failure(
       "InvalidSpec",
       `BackupTarget "${names.scratch}" restores to the same place as "${names.source}", so it was not touched. ` +

@@ -4,12 +4,12 @@ import { isFinished } from "../../api/run.ts";
 import { type BackupSchedule, SCHEDULE_CONDITIONS, scheduleKind } from "../../api/schedule.ts";
 import type { Repository } from "../../archive/repository.ts";
 import { parseDuration } from "../../base/duration.ts";
+import { hasRules, retained } from "../../catalog/retention.ts";
 import { conditionOf, type NewCondition, withCondition, withoutCondition } from "../../kube/conditions.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
-import { openStorage, type Site } from "../../runs/site.ts";
-import { hasRules, retained } from "../../schedules/retention.ts";
 import { delayOf, parseTimetable } from "../../schedules/slots.ts";
+import { openStorage, type Tenant } from "../../tenant/tenant.ts";
 import { onChildChange } from "../schedule/controller.ts";
 import { hasNewSpec, problemOf, type Upkeep } from "../upkeep.ts";
 import { expire, expireThroughObject } from "./expire.ts";
@@ -39,17 +39,17 @@ export function startRetentionController(upkeep: Upkeep): WorkQueue {
     }
     if (schedule.spec.suspend || schedule.metadata.deletionTimestamp) return undefined;
 
-    const site = upkeep.siteFor(schedule.metadata.namespace);
+    const tenant = upkeep.tenantFor(schedule.metadata.namespace);
     let condition: NewCondition;
     sparing.add(key);
     try {
-      const { kept, spared } = await apply(upkeep, site, schedule, summaries);
+      const { kept, spared } = await apply(upkeep, tenant, schedule, summaries);
       if (spared === 0) sparing.delete(key);
       const rest = spared > 0 ? ` Expired, but held, locked or in use: ${spared}.` : "";
       condition = { type, status: "True", reason: "Applied", message: `Backups kept: ${kept}.${rest}` };
     } catch (error) {
       shutdown.throwIfAborted();
-      condition = { type, status: "False", ...problemOf(error, site) };
+      condition = { type, status: "False", ...problemOf(error, tenant) };
       const isNew = conditionOf(schedule.status, type)?.reason !== condition.reason;
       if (isNew) upkeep.recordEvent(schedule, { ...condition, type: "Warning" });
     }
@@ -89,7 +89,7 @@ export function startRetentionController(upkeep: Upkeep): WorkQueue {
 
 async function apply(
   upkeep: Upkeep,
-  site: Site,
+  tenant: Tenant,
   schedule: BackupSchedule,
   memory: Map<string, Summaries>,
 ): Promise<Tally> {
@@ -97,18 +97,18 @@ async function apply(
   const { template, timeZone, schedule: expression } = parseSpec(scheduleKind, schedule);
   parseTimetable(expression, timeZone);
   const storages = template.storageRef ? [template.storageRef, ...(template.copyTo ?? [])].map(({ name }) => name) : [];
-  if (storages.some((name) => upkeep.caches.storages.get(`${site.namespace}/${name}`)?.spec.filesystem?.claimName)) {
+  if (storages.some((name) => upkeep.caches.storages.get(`${tenant.namespace}/${name}`)?.spec.filesystem?.claimName)) {
     const items = inventoryOfObjects(upkeep, schedule);
-    return thinOut(upkeep, schedule, items, (item) => expireThroughObject(upkeep, site, item));
+    return thinOut(upkeep, schedule, items, (item) => expireThroughObject(upkeep, tenant, item));
   }
 
   using open = new DisposableStack();
   const repositories = new Map<string, Repository>();
-  for (const name of storages) repositories.set(name, open.use(await openStorage(site, name, upkeep.shutdown)));
+  for (const name of storages) repositories.set(name, open.use(await openStorage(tenant, name, upkeep.shutdown)));
   const known = memory.get(key) ?? new Map();
-  const { items, summaries } = await takeInventory(upkeep, schedule, { site, repositories, known });
+  const { items, summaries } = await takeInventory(upkeep, schedule, { tenant, repositories, known });
   memory.set(key, summaries);
-  return await thinOut(upkeep, schedule, items, (item) => expire(upkeep, site, item));
+  return await thinOut(upkeep, schedule, items, (item) => expire(upkeep, tenant, item));
 }
 
 async function thinOut(

@@ -3,7 +3,7 @@ import { backupFolder, MANIFEST_NAME } from "../../archive/layout.ts";
 import type { Repository } from "../../archive/repository.ts";
 import { hasReason } from "../../base/failure.ts";
 import { pathOf } from "../../kube/client.ts";
-import { connectTarget, type Site } from "../../runs/site.ts";
+import { connectTarget, type Tenant } from "../../tenant/tenant.ts";
 import { DELETE_DATA_FINALIZER } from "../backup-deletion.ts";
 import { isBeingRestored } from "../backup-use.ts";
 import { deleteObject } from "../schedule/children.ts";
@@ -24,22 +24,22 @@ export interface Expired {
 }
 
 /** Removes a backup from everywhere, or from nowhere. False when a hold, a lock or a run keeps it for now. */
-export async function expire(upkeep: Upkeep, site: Site, backup: Expired): Promise<boolean> {
+export async function expire(upkeep: Upkeep, tenant: Tenant, backup: Expired): Promise<boolean> {
   const { shutdown, fence, expiring, writers } = upkeep;
   const { target, id, repositories, objects } = backup;
-  const key = id === undefined ? undefined : { namespace: site.namespace, target, id };
-  if (backup.isHeld || isInUse(upkeep, site, backup)) return false;
+  const key = id === undefined ? undefined : { namespace: tenant.namespace, target, id };
+  if (backup.isHeld || isInUse(upkeep, tenant, backup)) return false;
   for (const repository of repositories) {
     if (key && (await repository.store.lockOn(backupFolder(key) + MANIFEST_NAME, shutdown))) return false;
   }
   // Past the cache: a hold that was set a moment ago counts.
   for (const object of objects) if ((await writers.backups.reread(object))?.spec.hold) return false;
-  if (isInUse(upkeep, site, backup)) return false;
+  if (isInUse(upkeep, tenant, backup)) return false;
 
   if (key) expiring.add(storedName(key));
   try {
     // The manifests and the objects are how a later pass would find what is left, so they go last.
-    await removeFromDisk(upkeep, site, backup);
+    await removeFromDisk(upkeep, tenant, backup);
     for (const repository of repositories.toReversed()) {
       await fence();
       if (key) await repository.remove(key, shutdown);
@@ -51,15 +51,15 @@ export async function expire(upkeep: Upkeep, site: Site, backup: Expired): Promi
   } finally {
     if (key) expiring.delete(storedName(key));
   }
-  upkeep.log.info({ namespace: site.namespace, target, id: id ?? backup.engineBackupId }, "backup expired");
+  upkeep.log.info({ namespace: tenant.namespace, target, id: id ?? backup.engineBackupId }, "backup expired");
   return true;
 }
 
 /** For a backup on a claim: has its object's deletion remove the data, which a Job does. */
-export async function expireThroughObject(upkeep: Upkeep, site: Site, backup: Expired): Promise<boolean> {
+export async function expireThroughObject(upkeep: Upkeep, tenant: Tenant, backup: Expired): Promise<boolean> {
   const { client, writers, fence } = upkeep;
   for (const object of backup.objects) {
-    if (backup.isHeld || object.spec.hold || isInUse(upkeep, site, backup)) return false;
+    if (backup.isHeld || object.spec.hold || isInUse(upkeep, tenant, backup)) return false;
     const { namespace, name, uid } = object.metadata;
     await fence();
     const patch = { metadata: { uid }, spec: { deletionPolicy: "Delete" } };
@@ -70,7 +70,7 @@ export async function expireThroughObject(upkeep: Upkeep, site: Site, backup: Ex
   return true;
 }
 
-function isInUse(upkeep: Upkeep, { namespace }: Site, backup: Expired): boolean {
+function isInUse(upkeep: Upkeep, { namespace }: Tenant, backup: Expired): boolean {
   const run = backup.run === undefined ? undefined : upkeep.caches.backups.get(`${namespace}/${backup.run}`);
   if ((run && isAtWork(run)) || othersOnDisk(upkeep, namespace, backup).some(isAtWork)) return true;
   const objects = backup.objects.map(({ metadata }) => metadata.name);
@@ -87,12 +87,12 @@ function othersOnDisk(
   return all.filter((other) => !objects.some(({ metadata }) => metadata.uid === other.metadata.uid));
 }
 
-async function removeFromDisk(upkeep: Upkeep, site: Site, backup: Expired): Promise<void> {
+async function removeFromDisk(upkeep: Upkeep, tenant: Tenant, backup: Expired): Promise<void> {
   const { target, engineBackupId } = backup;
   const needsIt = ({ spec, status }: Backup): boolean => status?.phase === "Completed" && !spec.storageRef;
-  if (engineBackupId === undefined || othersOnDisk(upkeep, site.namespace, backup).some(needsIt)) return;
-  if (backup.id !== undefined && !upkeep.caches.targets.get(`${site.namespace}/${target}`)) return;
-  using connection = await connectTarget(site, target, upkeep.shutdown);
+  if (engineBackupId === undefined || othersOnDisk(upkeep, tenant.namespace, backup).some(needsIt)) return;
+  if (backup.id !== undefined && !upkeep.caches.targets.get(`${tenant.namespace}/${target}`)) return;
+  using connection = await connectTarget(tenant, target, upkeep.shutdown);
   await upkeep.fence();
   await connection.database.localBackups?.remove(engineBackupId, upkeep.shutdown);
 }

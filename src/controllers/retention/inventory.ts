@@ -3,7 +3,7 @@ import type { BackupSchedule } from "../../api/schedule.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import type { Repository } from "../../archive/repository.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
-import type { Site } from "../../runs/site.ts";
+import type { Tenant } from "../../tenant/tenant.ts";
 import { storagesOf, storedName, type Upkeep } from "../upkeep.ts";
 import type { Expired } from "./expire.ts";
 
@@ -25,14 +25,14 @@ export type Summaries = Map<string, Summary>;
 export async function takeInventory(
   upkeep: Upkeep,
   schedule: BackupSchedule,
-  { site, repositories, known }: { site: Site; repositories: Map<string, Repository>; known: Summaries },
+  { tenant, repositories, known }: { tenant: Tenant; repositories: Map<string, Repository>; known: Summaries },
 ): Promise<{ items: Item[]; summaries: Summaries }> {
   const { metadata, spec } = schedule;
   const scope = { namespace: metadata.namespace, target: spec.template.targetRef.name };
   const isOurs = ({ purpose, origin }: Summary): boolean =>
     purpose === "ordinary" &&
     origin.schedule === metadata.name &&
-    (origin.installation === site.installation || spec.retention?.adopt === true);
+    (origin.installation === tenant.installation || spec.retention?.adopt === true);
   // Before the listings: a Backup that completes during them must not look as if its data had gone.
   const completed = upkeep.backupsBy.schedule
     .get(keyOf(schedule))

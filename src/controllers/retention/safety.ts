@@ -2,7 +2,7 @@ import { type Backup, isImpaired } from "../../api/backup.ts";
 import type { BackupStorage } from "../../api/storage.ts";
 import type { Repository } from "../../archive/repository.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
-import type { Site } from "../../runs/site.ts";
+import type { Tenant } from "../../tenant/tenant.ts";
 import type { Upkeep } from "../upkeep.ts";
 import { expire } from "./expire.ts";
 
@@ -10,13 +10,13 @@ import { expire } from "./expire.ts";
 export async function expireSafetyBackups(
   upkeep: Upkeep,
   storage: BackupStorage,
-  { site, repository }: { site: Site; repository: Repository },
+  { tenant, repository }: { tenant: Tenant; repository: Repository },
 ): Promise<number> {
   const limit = storage.spec.keepSafetyBackups;
   if (limit === undefined) return 0;
   const isGoverned = ({ spec, status }: Backup): boolean =>
     status?.purpose === "Safety" &&
-    status.installation === site.installation &&
+    status.installation === tenant.installation &&
     spec.storageRef?.name === storage.metadata.name &&
     !isImpaired(status);
   const startMsOf = ({ status }: Backup): number => Date.parse(status?.startTime ?? "");
@@ -25,7 +25,7 @@ export async function expireSafetyBackups(
     upkeep.caches.restores
       .values()
       .filter(
-        ({ metadata, status }) => metadata.namespace === site.namespace && status?.targetState === "PartlyWritten",
+        ({ metadata, status }) => metadata.namespace === tenant.namespace && status?.targetState === "PartlyWritten",
       )
       .map(({ status }) => status?.safetyBackup?.backupId),
   );
@@ -43,7 +43,7 @@ export async function expireSafetyBackups(
       if (needed.has(id)) continue;
       const { engineBackupId, onHold = false } = objects[0]?.status ?? {};
       const expired = { target, id, engineBackupId, isHeld: onHold, repositories: [repository], objects };
-      if (await expire(upkeep, site, expired)) removed++;
+      if (await expire(upkeep, tenant, expired)) removed++;
     }
   }
   return removed;

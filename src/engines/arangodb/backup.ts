@@ -1,7 +1,7 @@
 import type { Part } from "../../archive/manifest.ts";
 import { Failure, toFailure } from "../../base/failure.ts";
 import { listNames } from "../../base/text.ts";
-import type { BackupJob, BackupSink, DirectStorage, Snapshot } from "../engine.ts";
+import type { BackupSink, BackupTask, DirectStorage, Snapshot } from "../engine.ts";
 import { assertUploadIsWhole, findOwner, removeUnownedUpload } from "./bucket.ts";
 import { recount, steadyParts, takeCensus } from "./census.ts";
 import { type Client, patiently } from "./client.ts";
@@ -14,37 +14,37 @@ import { abortTransfer, runTransfer } from "./transfer.ts";
 
 export async function backUp(
   client: Client,
-  job: BackupJob<"arangodb">,
+  task: BackupTask<"arangodb">,
   remoteOf: (storage: DirectStorage) => Remote,
 ): Promise<Snapshot> {
-  const { signal } = job;
+  const { signal } = task;
   // What the storage cannot honour is refused before the server is asked for anything.
-  const storage = job.sink?.direct();
+  const storage = task.sink?.direct();
   const remote = storage && remoteOf(storage);
   const { isCluster } = await readDeployment(client, signal);
-  const book = new Notebook(firstNotes(job), job.saveNotes);
+  const book = new Notebook(firstNotes(task), task.saveNotes);
   const warnings: string[] = [];
 
-  if (job.adopt !== undefined) await assertAdoptable(job, job.adopt, storage);
+  if (task.adopt !== undefined) await assertAdoptable(task, task.adopt, storage);
   else if (book.notes.id === undefined) {
-    assertCreatable(job.options, isCluster);
-    await create(client, job, book, warnings);
+    assertCreatable(task.options, isCluster);
+    await create(client, task, book, warnings);
   }
   const id = book.notes.id as string;
   const backup = await patiently(() => requireHotBackup(client, id, signal), signal);
   assertAvailable(backup);
 
   if (storage && remote) {
-    job.step("Uploading");
+    task.step("Uploading");
     const note = (jobId: string | undefined): Promise<void> => book.write({ transfer: { jobId } });
     const jobId = book.notes.transfer?.jobId;
     await runTransfer(
       client,
       { direction: "upload", id, dbServers: backup.nrDBServers, remote, jobId, note },
-      job,
+      task,
       signal,
     );
-    job.step("Verifying");
+    task.step("Verifying");
     await assertUploadIsWhole(storage, await storage.adoptEngineObjects(id), { backup, isCluster }, signal);
   }
   const possiblyInconsistent = backup.potentiallyInconsistent || book.notes.isFlaggedInconsistent === true;
@@ -59,7 +59,7 @@ export async function backUp(
   };
 }
 
-function firstNotes({ notes, adopt, options, tag, attemptId, sink }: BackupJob<"arangodb">): BackupNotes {
+function firstNotes({ notes, adopt, options, tag, attemptId, sink }: BackupTask<"arangodb">): BackupNotes {
   const saved = notes === undefined ? undefined : notesSchema.parse(notes);
   if (saved?.run === "backup") return saved;
   if (adopt !== undefined) return { run: "backup", id: adopt };
@@ -68,7 +68,7 @@ function firstNotes({ notes, adopt, options, tag, attemptId, sink }: BackupJob<"
 }
 
 async function assertAdoptable(
-  { options, signal }: BackupJob<"arangodb">,
+  { options, signal }: BackupTask<"arangodb">,
   id: string,
   storage: DirectStorage | undefined,
 ): Promise<void> {
@@ -87,20 +87,20 @@ async function assertAdoptable(
 /** Counts before and after, as a snapshot cannot be looked into. The backup does not depend on the counts. */
 async function create(
   client: Client,
-  job: BackupJob<"arangodb">,
+  task: BackupTask<"arangodb">,
   book: Notebook<BackupNotes>,
   warnings: string[],
 ): Promise<void> {
-  const { signal } = job;
+  const { signal } = task;
   const without = (error: unknown): Part[] => {
     signal.throwIfAborted();
     warnings.push(`No document counts were recorded, so a restore cannot be read back. ${toFailure(error).message}`);
     return [];
   };
-  job.step("Creating the hot backup");
+  task.step("Creating the hot backup");
   // After a restart the snapshot may be older than any count that we could take.
-  const before = job.notes === undefined ? await takeCensus(client, signal).catch(without) : [];
-  await createOnce(client, job, book);
+  const before = task.notes === undefined ? await takeCensus(client, signal).catch(without) : [];
+  await createOnce(client, task, book);
   if (before.length === 0) return;
   await book.write({ contents: steadyParts(before, await recount(client, before, signal).catch(without)) });
 }

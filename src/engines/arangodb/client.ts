@@ -7,7 +7,7 @@ import type { Reason } from "../../base/reasons.ts";
 import type { Secrets } from "../../base/secrets.ts";
 import { printable } from "../../base/text.ts";
 import { retry } from "../../base/waiting.ts";
-import type { Surroundings } from "../engine.ts";
+import type { EngineReach } from "../engine.ts";
 import { readTls } from "../tls.ts";
 
 /** About half a minute in all: long enough for a Coordinator to restart. */
@@ -59,7 +59,7 @@ export class Client implements Disposable {
   readonly #secrets: Secrets;
   readonly #authorization: string | undefined;
 
-  static async connect(target: TargetBlock<"arangodb">, around: Surroundings, signal: AbortSignal): Promise<Client> {
+  static async connect(target: TargetBlock<"arangodb">, around: EngineReach, signal: AbortSignal): Promise<Client> {
     const { secrets, addresses } = around;
     const url = parseHttpUrl(target.url, "arangodb.url");
     const tls = await readTls(target.tls, { url, secrets, signal });

@@ -3,7 +3,7 @@ import type { BackupBlock } from "../../api/engines/index.ts";
 import { parseDuration } from "../../base/duration.ts";
 import { Failure } from "../../base/failure.ts";
 import { poll, retry } from "../../base/waiting.ts";
-import type { BackupJob } from "../engine.ts";
+import type { BackupTask } from "../engine.ts";
 import { type Client, isSuccess, patiently, type Reply } from "./client.ts";
 import { type HotBackup, listHotBackups } from "./hot-backups.ts";
 import { awaitJob, mayHavePendingJobs } from "./jobs.ts";
@@ -32,10 +32,10 @@ function lockTimeoutMs({ lockTimeout }: BackupBlock<"arangodb">): number {
 /** Makes the hot backup, unless an earlier request did, and notes its id. A lock timeout fails as TargetBusy. */
 export async function createOnce(
   client: Client,
-  job: BackupJob<"arangodb">,
+  task: BackupTask<"arangodb">,
   book: Notebook<BackupNotes>,
 ): Promise<void> {
-  const { options, signal } = job;
+  const { options, signal } = task;
   const { label, keep } = book.notes.creation as Creation;
   const { allowInconsistent, force } = options;
   const timeoutMs = lockTimeoutMs(options);
@@ -49,7 +49,7 @@ export async function createOnce(
 
     const creation = { label, keep, settledBy: Date.now() + timeoutMs * (force ? 2 : 1) + SNAPSHOT_MARGIN_MS };
     await book.write({ creation });
-    await job.fence();
+    await task.fence();
     // Not to be cancelled half-way: tidying up could look for the backup before the server has begun it.
     const call = { method: "POST", path: "/_admin/backup/create", body, isAsync: true } as const;
     const reply = await client.send(call, new AbortController().signal);

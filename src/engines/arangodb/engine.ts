@@ -13,11 +13,11 @@ import { cleanUpRestore, prepareRestore } from "./restore.ts";
 import { awaitOutcome } from "./switch-over.ts";
 
 export const arangodbEngine: Engine<"arangodb"> = {
-  async connect(target, surroundings, signal): Promise<Database<"arangodb">> {
+  async connect(target, reach, signal): Promise<Database<"arangodb">> {
     const { rcloneOptions = {} } = target;
     assertRcloneOptions(rcloneOptions);
-    const client = await Client.connect(target, surroundings, signal);
-    const remoteFor = (storage: DirectStorage): Remote => remoteOf(storage, rcloneOptions, surroundings.secrets);
+    const client = await Client.connect(target, reach, signal);
+    const remoteFor = (storage: DirectStorage): Remote => remoteOf(storage, rcloneOptions, reach.secrets);
     return {
       reattaches: true,
       async probe(signal) {
@@ -29,7 +29,7 @@ export const arangodbEngine: Engine<"arangodb"> = {
         if ((await listDatabases(client, signal)).some((name) => name !== "_system")) return false;
         return (await listCollections(client, "_system", signal))?.length === 0;
       },
-      backUp: (job) => backUp(client, job, remoteFor),
+      backUp: (task) => backUp(client, task, remoteFor),
       prepareRestore: (request) => prepareRestore(client, request, remoteFor),
       async settleRestore(saved, signal) {
         const notes = notesSchema.parse(saved);

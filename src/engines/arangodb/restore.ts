@@ -4,7 +4,7 @@ import { Failure, hasReason } from "../../base/failure.ts";
 import { listNames, printable } from "../../base/text.ts";
 import { compareVersions, parseVersion } from "../../base/version.ts";
 import { poll } from "../../base/waiting.ts";
-import type { DirectStorage, PreparedRestore, RestoreJob, RestoreRequest, RestoreResult } from "../engine.ts";
+import type { DirectStorage, PreparedRestore, RestoreRequest, RestoreResult, RestoreTask } from "../engine.ts";
 import { listDatabases, MAX_PARTS } from "./census.ts";
 import { type Client, patiently } from "./client.ts";
 import { type Deployment, readDbServers, readDeployment } from "./deployment.ts";
@@ -44,24 +44,24 @@ export async function prepareRestore(
     warnings.push("The database marked this backup as possibly inconsistent.");
   }
 
-  async function apply(job: RestoreJob): Promise<RestoreResult> {
+  async function apply(task: RestoreTask): Promise<RestoreResult> {
     const { id, dbServers, contents } = backup;
-    const found = await patiently(() => findHotBackup(client, id, job.signal), job.signal);
+    const found = await patiently(() => findHotBackup(client, id, task.signal), task.signal);
     const notes: RestoreNotes = { run: "restore", id, ownsCopy: !found && Boolean(remote), keep: options.keepLocal };
-    const book = new Notebook(notes, job.saveNotes);
+    const book = new Notebook(notes, task.saveNotes);
     if (remote && !found?.available) {
-      job.step("Downloading");
+      task.step("Downloading");
       const note = (jobId: string | undefined): Promise<void> => book.write({ transfer: { jobId } });
       await runTransfer(
         client,
         { direction: "download", id, dbServers, remote, jobId: undefined, note },
-        job,
-        job.signal,
+        task,
+        task.signal,
       );
     }
-    assertAvailable(await patiently(() => requireHotBackup(client, id, job.signal), job.signal));
-    const result = await switchToBackup(client, { job, book, ...deployment, expected: contents, ignoreVersion });
-    job.finished(change, "Restored");
+    assertAvailable(await patiently(() => requireHotBackup(client, id, task.signal), task.signal));
+    const result = await switchToBackup(client, { task, book, ...deployment, expected: contents, ignoreVersion });
+    task.finished(change, "Restored");
     return result;
   }
   return { changes: [change], warnings, safetyOptions: {}, apply };

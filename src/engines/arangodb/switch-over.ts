@@ -2,7 +2,7 @@ import type { Part } from "../../archive/manifest.ts";
 import { Failure, hasReason, toFailure } from "../../base/failure.ts";
 import { listNames } from "../../base/text.ts";
 import { poll } from "../../base/waiting.ts";
-import type { RestoreJob, RestoreResult } from "../engine.ts";
+import type { RestoreResult, RestoreTask } from "../engine.ts";
 import { digestOf, recount } from "./census.ts";
 import { type Client, isSuccess, patiently, type Reply } from "./client.ts";
 import { isAvailable, readDbServers, readUptime } from "./deployment.ts";
@@ -15,7 +15,7 @@ const RETURN_LIMIT_MS = 30 * 60_000;
 const UNANSWERED_GRACE_MS = 10_000;
 
 interface Order {
-  job: RestoreJob;
+  task: RestoreTask;
   book: Notebook<RestoreNotes>;
   isCluster: boolean;
   expected: Part[];
@@ -24,8 +24,8 @@ interface Order {
 
 /** Has the deployment restart into a local hot backup, waits until it is back, and reads it. */
 export async function switchToBackup(client: Client, order: Order): Promise<RestoreResult> {
-  const { job, book, isCluster, expected, ignoreVersion } = order;
-  const { signal } = job;
+  const { task, book, isCluster, expected, ignoreVersion } = order;
+  const { signal } = task;
   // A target too broken to count is the very one that needs restoring.
   const digestBefore = await recount(client, expected, signal).then(digestOf, () => "");
   const uptimeBefore = isCluster ? undefined : await patiently(() => readUptime(client, signal), signal);
@@ -35,10 +35,10 @@ export async function switchToBackup(client: Client, order: Order): Promise<Rest
     return book.write({ request });
   };
 
-  job.step("Restoring");
-  await job.beginWriting();
+  task.step("Restoring");
+  await task.beginWriting();
   await note({});
-  await job.fence();
+  await task.fence();
   const body = { id: book.notes.id, ...(ignoreVersion && { ignoreVersion }) };
   // A job outlives this process, but its answer cannot be fetched with a password that the restore has replaced.
   const isAsync = isCluster && !client.usesPassword;
@@ -67,7 +67,7 @@ export async function switchToBackup(client: Client, order: Order): Promise<Rest
     }
   }
 
-  job.step("Waiting for ArangoDB to return");
+  task.step("Waiting for ArangoDB to return");
   const result = await awaitOutcome(client, book.notes, signal);
   if (result) return result;
   await book.write({ request: undefined });

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { Failure } from "../../base/failure.ts";
 import { printable } from "../../base/text.ts";
 import { poll, retry } from "../../base/waiting.ts";
-import type { Job } from "../engine.ts";
+import type { Task } from "../engine.ts";
 import { type Client, isSuccess, patiently } from "./client.ts";
 import type { Remote } from "./remote.ts";
 
@@ -37,10 +37,10 @@ interface Transfer {
 }
 
 /** Has the server move a hot backup, and follows it. A job that the server loses is scheduled again. */
-export async function runTransfer(client: Client, transfer: Transfer, job: Job, signal: AbortSignal): Promise<void> {
+export async function runTransfer(client: Client, transfer: Transfer, task: Task, signal: AbortSignal): Promise<void> {
   const attempt = async (number: number): Promise<void> => {
-    const jobId = (number === 1 && transfer.jobId) || (await schedule(client, transfer, job, signal));
-    const report = await follow(client, transfer, jobId, job, signal);
+    const jobId = (number === 1 && transfer.jobId) || (await schedule(client, transfer, task, signal));
+    const report = await follow(client, transfer, jobId, task, signal);
     const failure = failureIn(client, transfer.direction, report);
     if (!failure) return;
     await abortTransfer(client, transfer.direction, jobId, signal);
@@ -68,12 +68,12 @@ export async function abortTransfer(
   await poll(async () => (await hasEnded()) || undefined, signal);
 }
 
-async function schedule(client: Client, transfer: Transfer, job: Job, signal: AbortSignal): Promise<string> {
+async function schedule(client: Client, transfer: Transfer, task: Task, signal: AbortSignal): Promise<string> {
   const { direction, id, remote } = transfer;
   const call = { path: `/_admin/backup/${direction}`, body: { id, ...remote }, silenceMs: SCHEDULE_SILENCE_MS };
   await transfer.note(undefined);
   const reply = await poll(async () => {
-    await job.fence();
+    await task.fence();
     // Not to be cancelled half-way: a job whose id we never learn cannot be aborted.
     const answer = await client.send({ method: "POST", ...call }, new AbortController().signal);
     // A job whose id was lost still holds the lock. Once it ends, the next finds its work done.
@@ -95,13 +95,13 @@ async function follow(
   client: Client,
   { direction, dbServers }: Transfer,
   jobId: string,
-  job: Job,
+  task: Task,
   signal: AbortSignal,
 ): Promise<Report | undefined> {
   const ending = await poll(async () => {
     const report = await patiently(() => readReport(client, direction, jobId, signal), signal);
     if (!report) return { report };
-    showProgress(job, report);
+    showProgress(task, report);
     const states = Object.values(report.DBServers).map(({ Status }) => Status);
     const isComplete = states.length >= dbServers && states.every((state) => state === "COMPLETED");
     const isOver = isComplete || report.Cancelled || states.includes("FAILED") || states.includes("CANCELLED");
@@ -122,7 +122,7 @@ async function readReport(
   return client.parse(reply, z.object({ result: jobReport }), `report on the ${direction}`).result;
 }
 
-function showProgress(job: Job, { DBServers }: Report): void {
+function showProgress(task: Task, { DBServers }: Report): void {
   const servers = Object.entries(DBServers).map(([name, { Status, Progress }]) => ({
     name: printable(name, 100),
     state: printable(Status, 40),
@@ -131,7 +131,7 @@ function showProgress(job: Job, { DBServers }: Report): void {
   }));
   const done = servers.reduce((sum, { filesDone = 0 }) => sum + filesDone, 0);
   const total = servers.reduce((sum, { filesTotal = 0 }) => sum + filesTotal, 0);
-  job.progress({ servers, percent: total > 0 ? Math.floor((100 * done) / total) : undefined });
+  task.progress({ servers, percent: total > 0 ? Math.floor((100 * done) / total) : undefined });
 }
 
 function failureIn(client: Client, direction: Direction, report: Report | undefined): Failure | undefined {

@@ -6,17 +6,17 @@ import { Failure, hasReason, messageOf } from "../../base/failure.ts";
 import type { Pod } from "../../base/pods.ts";
 import { printable } from "../../base/text.ts";
 import { parseVersion } from "../../base/version.ts";
+import { choosePod, savedPod, shellIn, unlessPodIsGone } from "../../shell/reach.ts";
 import type { Command } from "../../shell/shell.ts";
-import { choosePod, savedPod, shellIn, unlessPodIsGone } from "../../shell/site.ts";
 import type {
-  BackupJob,
+  BackupTask,
   Database,
+  EngineReach,
   PreparedRestore,
-  RestoreJob,
   RestoreRequest,
   RestoreResult,
+  RestoreTask,
   Snapshot,
-  Surroundings,
 } from "../engine.ts";
 import { checkedDump } from "./dump-check.ts";
 
@@ -32,19 +32,19 @@ export class CommandDatabase implements Database<"command"> {
   readonly reattaches = false;
   readonly #target: TargetBlock<"command">;
   readonly #env: Record<string, string>;
-  readonly #surroundings: Surroundings;
+  readonly #reach: EngineReach;
 
-  constructor(target: TargetBlock<"command">, env: Record<string, string>, surroundings: Surroundings) {
+  constructor(target: TargetBlock<"command">, env: Record<string, string>, reach: EngineReach) {
     this.#target = target;
     this.#env = env;
-    this.#surroundings = surroundings;
+    this.#reach = reach;
   }
 
   async probe(signal: AbortSignal): Promise<{ version: string }> {
     const pod = await this.#choosePod(signal);
     // With no version command, this still shows that exec is allowed and that the container has a shell.
     if (pod && !this.#target.version) {
-      await shellIn(pod, this.#surroundings).run({ label: "A command", argv: ["sh", "-c", ":"] }, signal);
+      await shellIn(pod, this.#reach).run({ label: "A command", argv: ["sh", "-c", ":"] }, signal);
     }
     return { version: await this.#version(pod, signal) };
   }
@@ -55,16 +55,16 @@ export class CommandDatabase implements Database<"command"> {
     throw new Failure("CommandFailed", `The count command must print one whole number, but printed "${answer}".`);
   }
 
-  async backUp(job: BackupJob<"command">): Promise<Snapshot> {
-    const { sink, signal, attemptId: id } = job;
+  async backUp(task: BackupTask<"command">): Promise<Snapshot> {
+    const { sink, signal, attemptId: id } = task;
     if (!sink) throw new Failure("Unsupported", "A command's dump needs somewhere to go. Set storageRef.");
     const pod = await this.#choosePod(signal);
     const version = await this.#version(pod, signal);
-    await job.saveNotes({ pod, id });
-    job.step("Dumping");
-    await job.fence();
+    await task.saveNotes({ pod, id });
+    task.step("Dumping");
+    await task.fence();
     const contents: Part[] = [];
-    const dump = shellIn(pod, this.#surroundings).read({ ...this.#command("backup"), id }, signal);
+    const dump = shellIn(pod, this.#reach).read({ ...this.#command("backup"), id }, signal);
     await sink.write(
       { name: "data", format: "dump" },
       checkedDump(dump, (name) => contents.push({ kind: "dump", name })),
@@ -88,16 +88,16 @@ export class CommandDatabase implements Database<"command"> {
     const version = await this.#version(await this.#choosePod(signal), signal);
     if (!ignoreVersion) assertAccepts(version, source.manifest.engine.version);
 
-    const apply = async (job: RestoreJob): Promise<RestoreResult> => {
-      const pod = await this.#choosePod(job.signal);
-      await job.saveNotes({ pod, id: job.attemptId });
-      await job.beginWriting();
-      job.step("Restoring");
-      await job.fence();
+    const apply = async (task: RestoreTask): Promise<RestoreResult> => {
+      const pod = await this.#choosePod(task.signal);
+      await task.saveNotes({ pod, id: task.attemptId });
+      await task.beginWriting();
+      task.step("Restoring");
+      await task.fence();
       const input = { bytes: source.read(artifact), sizeBytes: artifact.sizeBytes };
-      await shellIn(pod, this.#surroundings).write({ ...restore, id: job.attemptId }, input, job.signal);
-      const result = await this.#check(pod, job);
-      job.finished(WHOLE_DATABASE, "Restored");
+      await shellIn(pod, this.#reach).write({ ...restore, id: task.attemptId }, input, task.signal);
+      const result = await this.#check(pod, task);
+      task.finished(WHOLE_DATABASE, "Restored");
       return result;
     };
     return { changes: [WHOLE_DATABASE], warnings: [], safetyOptions: {}, apply };
@@ -106,19 +106,19 @@ export class CommandDatabase implements Database<"command"> {
   /** The exit code went to the process that died, so the outcome stays unknown. */
   async settleRestore(notes: unknown, signal: AbortSignal): Promise<undefined> {
     const { data } = notesSchema.safeParse(notes);
-    if (data) await unlessPodIsGone(shellIn(data.pod, this.#surroundings).waitUntilEnded(data.id, signal));
+    if (data) await unlessPodIsGone(shellIn(data.pod, this.#reach).waitUntilEnded(data.id, signal));
     return undefined;
   }
 
   async cleanUp(notes: unknown, { succeeded, signal }: { succeeded: boolean; signal: AbortSignal }): Promise<void> {
     const { data } = notesSchema.safeParse(notes);
-    if (data && !succeeded) await unlessPodIsGone(shellIn(data.pod, this.#surroundings).stop(data.id, signal));
+    if (data && !succeeded) await unlessPodIsGone(shellIn(data.pod, this.#reach).stop(data.id, signal));
   }
 
   [Symbol.dispose](): void {}
 
   #choosePod(signal: AbortSignal): Promise<Pod | undefined> {
-    return choosePod(this.#target.pod, this.#surroundings, signal);
+    return choosePod(this.#target.pod, this.#reach, signal);
   }
 
   #command(role: Role): Command {
@@ -128,21 +128,21 @@ export class CommandDatabase implements Database<"command"> {
   }
 
   async #ask(role: Role, pod: Pod | undefined, signal: AbortSignal): Promise<string> {
-    const answer = await shellIn(pod, this.#surroundings).run(this.#command(role), signal);
-    return printable(this.#surroundings.secrets.redact(answer), 200);
+    const answer = await shellIn(pod, this.#reach).run(this.#command(role), signal);
+    return printable(this.#reach.secrets.redact(answer), 200);
   }
 
   async #version(pod: Pod | undefined, signal: AbortSignal): Promise<string> {
     return (this.#target.version && (await this.#ask("version", pod, signal))) || UNKNOWN_VERSION;
   }
 
-  async #check(pod: Pod | undefined, job: RestoreJob): Promise<RestoreResult> {
+  async #check(pod: Pod | undefined, task: RestoreTask): Promise<RestoreResult> {
     if (!this.#target.check) {
       return { verified: false, warnings: ["The restored data was not read back: the target has no check command."] };
     }
-    job.step("Checking");
+    task.step("Checking");
     try {
-      await shellIn(pod, this.#surroundings).run({ ...this.#command("check"), id: job.attemptId }, job.signal);
+      await shellIn(pod, this.#reach).run({ ...this.#command("check"), id: task.attemptId }, task.signal);
       return { verified: true, warnings: [] };
     } catch (error) {
       if (!hasReason(error, "CommandFailed")) throw error;

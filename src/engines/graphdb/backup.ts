@@ -3,7 +3,7 @@ import { fork } from "../../base/fork.ts";
 import type { Secrets } from "../../base/secrets.ts";
 import { listNames } from "../../base/text.ts";
 import type { Version } from "../../base/version.ts";
-import type { BackupJob, BackupSink, Snapshot } from "../engine.ts";
+import type { BackupSink, BackupTask, Snapshot } from "../engine.ts";
 import { type CheckedArchive, checkArchive, incomplete, partsOf } from "./archive.ts";
 import { type Client, isSuccess } from "./client.ts";
 import { findWriter } from "./cluster.ts";
@@ -18,16 +18,16 @@ const STREAM_SILENCE_MS = 10 * 60_000;
 
 interface Taking {
   client: Client;
-  job: BackupJob<"graphdb">;
+  task: BackupTask<"graphdb">;
   sink: BackupSink;
   /** As both routes take them. */
   options: { repositories: string[] | undefined; backupSystemData: boolean };
 }
 
-export async function backUp(entry: Client, job: BackupJob<"graphdb">, secrets: Secrets): Promise<Snapshot> {
-  const { sink, signal } = job;
-  const { systemData, transfer, requireSuccessMarker } = job.options;
-  const repositories = job.options.repositories && [...new Set(job.options.repositories)];
+export async function backUp(entry: Client, task: BackupTask<"graphdb">, secrets: Secrets): Promise<Snapshot> {
+  const { sink, signal } = task;
+  const { systemData, transfer, requireSuccessMarker } = task.options;
+  const repositories = task.options.repositories && [...new Set(task.options.repositories)];
   if (!sink) throw new Failure("Unsupported", "GraphDB keeps no backups on its own disk. Set spec.storageRef.");
   const { client } = await findWriter(entry, signal);
   const version = await readVersion(client, signal);
@@ -44,14 +44,14 @@ export async function backUp(entry: Client, job: BackupJob<"graphdb">, secrets: 
   }
   await assertIdle(client, signal);
 
-  const taking = { client, job, sink, options: { repositories, backupSystemData: systemData } };
+  const taking = { client, task, sink, options: { repositories, backupSystemData: systemData } };
   const archive = transfer === "Direct" ? await takeDirectly(taking, version, secrets) : await takeStreamed(taking);
   if (systemData && !archive.hasSystemData) throw incomplete("lacks the system data that was asked for");
   if ((requireSuccessMarker ?? version.isAtLeast(SUCCESS_MARKER_SINCE)) && !archive.hasSuccessMarker) {
     throw incomplete("has no .success marker (set requireSuccessMarker: false if this version writes none)");
   }
 
-  job.step("Counting statements");
+  task.step("Counting statements");
   const after = await listRepositories(client, signal);
   const expected = repositories ?? [...before.keys()].filter((id) => after.has(id));
   const absent = expected.filter((id) => !archive.repositories.has(id));
@@ -69,13 +69,13 @@ export async function backUp(entry: Client, job: BackupJob<"graphdb">, secrets: 
   };
 }
 
-async function takeStreamed({ client, job, sink, options }: Taking): Promise<CheckedArchive> {
-  await job.saveNotes({ operation: "CREATE_BACKUP", node: client.url.href } satisfies Notes);
-  await job.fence();
-  job.step("Uploading");
+async function takeStreamed({ client, task, sink, options }: Taking): Promise<CheckedArchive> {
+  await task.saveNotes({ operation: "CREATE_BACKUP", node: client.url.href } satisfies Notes);
+  await task.fence();
+  task.step("Uploading");
   const abandon = new AbortController();
   using _hangUp = { [Symbol.dispose]: () => abandon.abort() };
-  const signal = AbortSignal.any([job.signal, abandon.signal]);
+  const signal = AbortSignal.any([task.signal, abandon.signal]);
   const response = await client.open({ ...streamedBackup(options), silenceMs: STREAM_SILENCE_MS, signal });
   if (response.status !== 200) {
     throw client.refusal({ status: response.status, text: await response.text() }, "take the backup");
@@ -86,17 +86,17 @@ async function takeStreamed({ client, job, sink, options }: Taking): Promise<Che
 }
 
 async function takeDirectly(taking: Taking, version: ServerVersion, secrets: Secrets): Promise<CheckedArchive> {
-  const { client, job, sink, options } = taking;
+  const { client, task, sink, options } = taking;
   const storage = sink.direct();
   const key = `${storage.backupFolder}${ARTIFACT.name}.${ARTIFACT.format}`;
   const request = cloudRequest("backup", version, bucketUriOf(storage.access, key, secrets), options);
-  await job.saveNotes({ operation: "CREATE_CLOUD_BACKUP", node: client.url.href } satisfies Notes);
-  await job.fence();
-  job.step("GraphDB is uploading");
-  const reply = await client.send({ ...request, silenceMs: 0, signal: job.signal });
+  await task.saveNotes({ operation: "CREATE_CLOUD_BACKUP", node: client.url.href } satisfies Notes);
+  await task.fence();
+  task.step("GraphDB is uploading");
+  const reply = await client.send({ ...request, silenceMs: 0, signal: task.signal });
   if (!isSuccess(reply)) throw client.refusal(reply, "upload the backup");
 
-  job.step("Verifying");
+  task.step("Verifying");
   const checked = Promise.withResolvers<CheckedArchive>();
   await storage.adoptArtifact(ARTIFACT, async (archive) => checked.resolve(await checkArchive(archive)));
   return await checked.promise;

@@ -4,7 +4,7 @@ import { Failure } from "../../base/failure.ts";
 import { HttpClient, type HttpRequest, type HttpResponse, parseHttpUrl } from "../../base/http.ts";
 import type { Secrets } from "../../base/secrets.ts";
 import { printable } from "../../base/text.ts";
-import type { Surroundings } from "../engine.ts";
+import type { EngineReach } from "../engine.ts";
 import { readTls } from "../tls.ts";
 
 const BUSY_STATUSES = new Set([409, 429, 503]);
@@ -29,7 +29,7 @@ export class Client implements Disposable {
   readonly #peers = new Map<string, Client>();
   #login: Login;
 
-  static async connect(target: TargetBlock<"graphdb">, around: Surroundings, signal: AbortSignal): Promise<Client> {
+  static async connect(target: TargetBlock<"graphdb">, around: EngineReach, signal: AbortSignal): Promise<Client> {
     const { secrets, addresses } = around;
     const url = parseHttpUrl(target.url, "graphdb.url");
     const tls = await readTls(target.tls, { url, secrets, signal });

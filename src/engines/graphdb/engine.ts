@@ -13,9 +13,9 @@ import { countStatements, listRepositories, readVersion, runningOperation, waitU
 const START_LAG_MS = 1000;
 
 export const graphdbEngine: Engine<"graphdb"> = {
-  async connect(target, surroundings, signal): Promise<Database<"graphdb">> {
-    const client = await Client.connect(target, surroundings, signal);
-    const { secrets } = surroundings;
+  async connect(target, reach, signal): Promise<Database<"graphdb">> {
+    const client = await Client.connect(target, reach, signal);
+    const { secrets } = reach;
     return {
       reattaches: false,
       async probe(signal) {
@@ -25,7 +25,7 @@ export const graphdbEngine: Engine<"graphdb"> = {
         return { version: version.text };
       },
       isEmpty: (signal) => isEmpty(client, signal),
-      backUp: (job) => backUp(client, job, secrets),
+      backUp: (task) => backUp(client, task, secrets),
       prepareRestore: (request) => prepareRestore(client, request, secrets),
       async settleRestore(notes, signal) {
         await sleep(START_LAG_MS, signal);

@@ -1,7 +1,7 @@
 import type { Change } from "../../api/restore.ts";
 import { Failure, hasReason, toFailure } from "../../base/failure.ts";
 import { listNames } from "../../base/text.ts";
-import type { RestoreJob, RestoreResult } from "../engine.ts";
+import type { RestoreResult, RestoreTask } from "../engine.ts";
 import { type Client, isSuccess } from "./client.ts";
 import { findWriter, truncateLog } from "./cluster.ts";
 import { CATCH_UP_MS, type Expected, readBack } from "./read-back.ts";
@@ -16,7 +16,7 @@ const ANSWER_SILENCE_MS = 12 * 3_600_000;
 interface Order {
   entry: Client;
   plan: Plan;
-  job: RestoreJob;
+  task: RestoreTask;
   requestFor(parameters: { repositories: string[]; restoreSystemData: boolean }): Recovery;
   expectedOf(id: string): Expected;
   isUndo: boolean;
@@ -28,11 +28,11 @@ interface Order {
  * option, so that only those in the safety backup go. System data comes last, as it may end our login.
  */
 export async function applyPlan(order: Order): Promise<RestoreResult> {
-  const { plan, job } = order;
-  const { client, isCluster } = await findWriter(order.entry, job.signal);
-  await assertIdle(client, job.signal);
-  await job.saveNotes({ operation: "RESTORE", node: client.url.href } satisfies Notes);
-  await job.beginWriting();
+  const { plan, task } = order;
+  const { client, isCluster } = await findWriter(order.entry, task.signal);
+  await assertIdle(client, task.signal);
+  await task.saveNotes({ operation: "RESTORE", node: client.url.href } satisfies Notes);
+  await task.beginWriting();
 
   const application = new Application(client, order);
   try {
@@ -40,11 +40,11 @@ export async function applyPlan(order: Order): Promise<RestoreResult> {
     for (const change of plan.remove) await application.remove(change);
     if (plan.system) await application.restoreSystemData(plan.system);
   } finally {
-    for (const change of application.unreached) job.finished(change, "Untouched");
+    for (const change of application.unreached) task.finished(change, "Untouched");
   }
   application.throwIfAnyFailed();
   const { doubts } = application;
-  const warnings = isCluster && order.truncates ? await truncateLog(client, job.signal) : [];
+  const warnings = isCluster && order.truncates ? await truncateLog(client, task.signal) : [];
   return { verified: doubts.length === 0, warnings: [...doubts, ...warnings] };
 }
 
@@ -65,9 +65,9 @@ class Application {
   }
 
   async restoreRepositories(): Promise<void> {
-    const { plan, job, isUndo } = this.#order;
+    const { plan, task, isUndo } = this.#order;
     if (plan.restore.length === 0) return;
-    if (!job.continueOnFailure || plan.restore.length === 1) return this.#restoreTogether(plan.restore);
+    if (!task.continueOnFailure || plan.restore.length === 1) return this.#restoreTogether(plan.restore);
     // Every request carries the whole archive. An undo may be repeated, so it first tries to do with one.
     if (isUndo) {
       await this.#restoreTogether(plan.restore);
@@ -77,19 +77,19 @@ class Application {
   }
 
   async remove(change: Change): Promise<void> {
-    const { job } = this.#order;
+    const { task } = this.#order;
     await this.#begin("Removing repositories", [change]);
     await this.#guard([change], async () => {
-      await removeRepository(this.#client, change.name, job.signal);
-      job.finished(change, "Restored");
+      await removeRepository(this.#client, change.name, task.signal);
+      task.finished(change, "Restored");
     });
   }
 
   async restoreSystemData(change: Change): Promise<void> {
-    const { job } = this.#order;
+    const { task } = this.#order;
     if (!(await this.#send("Restoring system data", [change]))) return;
-    job.finished(change, "Restored");
-    const isLockedOut = await runningOperation(this.#client, job.signal).then(
+    task.finished(change, "Restored");
+    const isLockedOut = await runningOperation(this.#client, task.signal).then(
       () => false,
       (error) => hasReason(error, "TargetLoginFailed"),
     );
@@ -108,51 +108,51 @@ class Application {
   }
 
   async #restoreTogether(changes: Change[]): Promise<void> {
-    const { job, expectedOf } = this.#order;
+    const { task, expectedOf } = this.#order;
     if (!(await this.#send("Restoring", changes))) return;
-    job.step("Reading back");
+    task.step("Reading back");
     const giveUpAt = performance.now() + CATCH_UP_MS;
     for (const change of changes) {
       await this.#guard([change], async () => {
-        this.doubts.push(...(await readBack(this.#client, expectedOf(change.name), giveUpAt, job.signal)));
-        job.finished(change, "Restored");
+        this.doubts.push(...(await readBack(this.#client, expectedOf(change.name), giveUpAt, task.signal)));
+        task.finished(change, "Restored");
       });
     }
   }
 
   async #send(step: string, changes: Change[]): Promise<boolean> {
-    const { job, requestFor } = this.#order;
+    const { task, requestFor } = this.#order;
     const repositories = changes.filter(({ kind }) => kind === "repository").map(({ name }) => name);
     await this.#begin(step, changes);
     return this.#guard(changes, async () => {
       const request = requestFor({ repositories, restoreSystemData: repositories.length === 0 });
-      const reply = await this.#client.send({ ...request, silenceMs: ANSWER_SILENCE_MS, signal: job.signal });
+      const reply = await this.#client.send({ ...request, silenceMs: ANSWER_SILENCE_MS, signal: task.signal });
       if (!isSuccess(reply)) throw this.#client.refusal(reply, "restore the backup");
     });
   }
 
   async #begin(step: string, changes: Change[]): Promise<void> {
-    const { job } = this.#order;
+    const { task } = this.#order;
     if (this.#hasBegun) {
-      job.stopIfAsked();
+      task.stopIfAsked();
       // A request whose answer was lost may still be at work.
-      await waitUntilIdle(this.#client, job.signal);
+      await waitUntilIdle(this.#client, task.signal);
     }
     this.#hasBegun = true;
-    await job.fence();
-    job.step(step);
+    await task.fence();
+    task.step(step);
     for (const change of changes) this.unreached.delete(change);
   }
 
   /** False if the work failed and the restore is to go on. */
   async #guard(changes: Change[], work: () => Promise<void>): Promise<boolean> {
-    const { job } = this.#order;
+    const { task } = this.#order;
     try {
       await work();
       return true;
     } catch (error) {
-      for (const change of changes) job.finished(change, "Failed");
-      if (!job.continueOnFailure || job.signal.aborted) throw error;
+      for (const change of changes) task.finished(change, "Failed");
+      if (!task.continueOnFailure || task.signal.aborted) throw error;
       this.#failures.push({ names: changes.map(({ name }) => name), failure: toFailure(error) });
       return false;
     }

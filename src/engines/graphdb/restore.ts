@@ -62,8 +62,8 @@ export async function prepareRestore(
       repositories: atRisk.filter((id) => inventory.existing.includes(id)),
       systemData: plan.system !== undefined,
     },
-    apply: (job) =>
-      applyPlan({ entry, plan, job, requestFor, expectedOf, isUndo: Boolean(undo), truncates: options.truncateLog }),
+    apply: (task) =>
+      applyPlan({ entry, plan, task, requestFor, expectedOf, isUndo: Boolean(undo), truncates: options.truncateLog }),
   };
 }
 

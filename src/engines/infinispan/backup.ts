@@ -6,7 +6,7 @@ import { codeOf, Failure } from "../../base/failure.ts";
 import { fork } from "../../base/fork.ts";
 import { KiB } from "../../base/size.ts";
 import { listNames } from "../../base/text.ts";
-import type { BackupJob, Snapshot } from "../engine.ts";
+import type { BackupTask, Snapshot } from "../engine.ts";
 import { atInitialValue } from "./archive/counters.ts";
 import { invalid } from "./archive/invalid.ts";
 import { packArchive } from "./archive/pack.ts";
@@ -19,21 +19,21 @@ import { assertIdle, awaitEnding, forget, forgottenFailure, operationPath, start
 import { countEntries, listParts } from "./rest/resources.ts";
 import type { Server } from "./rest/server.ts";
 
-type Job = BackupJob<"infinispan">;
+type Task = BackupTask<"infinispan">;
 
 /** Before 16.2, the server backs these up only when they are named. */
 const PROTOCOL_CACHES = ["respCache", "memcachedCache"];
 
-export async function backUp(server: Server, job: Job, limits: UploadLimits): Promise<Snapshot> {
-  const { options, sink } = job;
+export async function backUp(server: Server, task: Task, limits: UploadLimits): Promise<Snapshot> {
+  const { options, sink } = task;
   if (!sink) throw new Failure("Unsupported", "Infinispan keeps no backups of its own. Set spec.storageRef.");
   const chosen = await chooseParts(server, options);
   const zip =
     chosen.size === 0
       ? packArchive(server, [])
-      : download(server, await produce(server, job, chosen.get("cache") ?? []));
+      : download(server, await produce(server, task, chosen.get("cache") ?? []));
 
-  job.step("Uploading");
+  task.step("Uploading");
   const scan = async (copy: ByteStream): Promise<Archive> => {
     const archive = await scanArchive(copy, limits.pieceBytes);
     assertComplete(archive, options);
@@ -86,24 +86,24 @@ async function chooseParts(server: Server, selection: Selection): Promise<Map<Ki
 }
 
 /** Has the server write the archive to its own disk, and gives its name there. */
-async function produce(server: Server, job: Job, caches: string[]): Promise<string> {
+async function produce(server: Server, task: Task, caches: string[]): Promise<string> {
   await assertIdle(server, "backups");
-  const notes = newNotes("backups", job.attemptId, server.pod);
-  if (job.options.quiesce) {
+  const notes = newNotes("backups", task.attemptId, server.pod);
+  if (task.options.quiesce) {
     const already = await listBlocked(server);
     notes.blocked = caches.filter((name) => !already.has(name));
   }
-  await job.saveNotes(notes);
-  job.step("Backing up on the server");
-  await job.fence();
+  await task.saveNotes(notes);
+  task.step("Backing up on the server");
+  await task.fence();
   for (const cache of notes.blocked) await block(server, cache);
 
   // To the server an empty list means all, and a kind that is absent means none.
-  const lists = Object.values(KINDS).map(({ option, resource }) => [resource, job.options[option] ?? ["*"]] as const);
+  const lists = Object.values(KINDS).map(({ option, resource }) => [resource, task.options[option] ?? ["*"]] as const);
   const resources = Object.fromEntries(lists.filter(([, names]) => names.length > 0)) as Record<string, string[]>;
   // After a node has died in a backup, the next one fails on the stale lock and thereby clears it.
   for (let tries = 2; ; ) {
-    await job.fence();
+    await task.fence();
     await startBackup(server, notes.name, resources);
     const ending = await awaitEnding(server, "backups", notes.name);
     if (ending === "done") break;
@@ -120,7 +120,7 @@ async function produce(server: Server, job: Job, caches: string[]): Promise<stri
 
   if (notes.blocked.length > 0) {
     await unblock(server, notes.blocked);
-    await job.saveNotes({ ...notes, blocked: [] });
+    await task.saveNotes({ ...notes, blocked: [] });
   }
   return notes.name;
 }

@@ -16,9 +16,9 @@ import { prepareRestore } from "./restore/prepare.ts";
 const LAST_UPLOAD_GRACE_MS = 300;
 
 export const infinispanEngine: Engine<"infinispan"> = {
-  async connect(target, surroundings, signal) {
+  async connect(target, reach, signal) {
     const limits = uploadLimits(target.maxUploadSize);
-    const nodes = await nodesOf(target, surroundings, signal);
+    const nodes = await nodesOf(target, reach, signal);
     return {
       reattaches: false,
       async probe(signal) {
@@ -28,7 +28,7 @@ export const infinispanEngine: Engine<"infinispan"> = {
         return { version: server.version };
       },
       isEmpty: async (signal) => isEmpty(await nodes.choose(signal)),
-      backUp: async (job) => backUp(await nodes.choose(job.signal), job, limits),
+      backUp: async (task) => backUp(await nodes.choose(task.signal), task, limits),
       prepareRestore: async (request) => prepareRestore(await nodes.choose(request.signal), request, limits),
       async settleRestore(saved, signal) {
         const notes = notesSchema.parse(saved);

@@ -1,7 +1,7 @@
 import { streamOf } from "../../base/bytes.ts";
 import { Failure } from "../../base/failure.ts";
 import { fork } from "../../base/fork.ts";
-import type { BackupJob, BackupSink, Snapshot } from "../engine.ts";
+import type { BackupSink, BackupTask, Snapshot } from "../engine.ts";
 import { checkUnion, invalid, parseMetadata, readFileArchive, readShare, type Share } from "./archive.ts";
 import { type Cluster, onEveryNode, script } from "./cluster.ts";
 import { checkRoom, measureDisks, PACKING_RATIO } from "./disk.ts";
@@ -26,22 +26,22 @@ run=$1 tag=$2; shift 2
 for folder; do rm -rf "$folder/$tag"-*; done
 rm -rf "$run"`;
 
-type Job = BackupJob<"tigergraph">;
+type Task = BackupTask<"tigergraph">;
 
-export async function backUp(cluster: Cluster, job: Job): Promise<Snapshot> {
+export async function backUp(cluster: Cluster, task: Task): Promise<Snapshot> {
   const { generation } = cluster;
-  const made = job.adopt === undefined ? await create(cluster, job) : await adopt(cluster, job.adopt, job.signal);
+  const made = task.adopt === undefined ? await create(cluster, task) : await adopt(cluster, task.adopt, task.signal);
   const { name, backupPath, version, storeBytes, warnings } = made;
-  job.step(job.sink ? "Uploading" : "Checking files");
+  task.step(task.sink ? "Uploading" : "Checking files");
   const contents: Snapshot["contents"] = [];
   if (generation === "gbar-file") {
-    await takeFile(cluster, `${backupPath}/${name}`, job);
+    await takeFile(cluster, `${backupPath}/${name}`, task);
   } else {
-    const shares = await listShares(cluster, backupPath, name, job.signal);
-    const metadata = keepsMetadataApart(cluster.version) ? await exportMetadata(cluster, name, job.signal) : undefined;
+    const shares = await listShares(cluster, backupPath, name, task.signal);
+    const metadata = keepsMetadataApart(cluster.version) ? await exportMetadata(cluster, name, task.signal) : undefined;
     if (generation === "gadmin") warnings.push(...checkUnion(shares, metadata ? parseMetadata(metadata) : undefined));
-    if (job.sink) await storeShares(cluster, backupPath, shares, job.sink, job);
-    if (metadata) await job.sink?.write({ name: "metadata", format: "dump" }, streamOf(Buffer.from(metadata)));
+    if (task.sink) await storeShares(cluster, backupPath, shares, task.sink, task);
+    if (metadata) await task.sink?.write({ name: "metadata", format: "dump" }, streamOf(Buffer.from(metadata)));
     contents.push(...shares.map(({ files }, index) => ({ kind: "node", name: `m${index + 1}`, count: files.size })));
   }
   const details = { storeBytes, nodeCount: cluster.nodes.length };
@@ -63,45 +63,45 @@ interface Made {
   warnings: string[];
 }
 
-/** Runs the tool, or takes up the run in the job's notes. */
-async function create(cluster: Cluster, job: Job): Promise<Made> {
-  const saved = parseNotes(job.notes);
-  const notes = saved?.action === "backup" ? saved : await plan(cluster, job);
-  const argv = backupCommand(cluster, notes.tag, job.options.continueOnLowDisk);
-  job.step("Backing up");
-  await job.fence();
+/** Runs the tool, or takes up the run in the task's notes. */
+async function create(cluster: Cluster, task: Task): Promise<Made> {
+  const saved = parseNotes(task.notes);
+  const notes = saved?.action === "backup" ? saved : await plan(cluster, task);
+  const argv = backupCommand(cluster, notes.tag, task.options.continueOnLowDisk);
+  task.step("Backing up");
+  await task.fence();
   const { log, failure } = await followTool(
     cluster,
     notes.run,
-    { action: "backup", argv, onStep: job.step },
-    job.signal,
+    { action: "backup", argv, onStep: task.step },
+    task.signal,
   );
   if (failure) throw failure;
   if (!log.name?.startsWith(`${notes.tag}-`)) throw invalid("was reported as complete, but the log does not name it");
   return { ...notes, name: checkedName(log.name), version: cluster.version };
 }
 
-async function plan(cluster: Cluster, job: Job): Promise<BackupNotes> {
-  const { options, signal, attemptId } = job;
+async function plan(cluster: Cluster, task: Task): Promise<BackupNotes> {
+  const { options, signal, attemptId } = task;
   const backupPath = plannedBackupPath(cluster);
   const disks = await measureDisks(cluster, backupPath, signal);
   const warnings = disks.flatMap((disk) => {
     const needs = { storeBytes: disk.storeBytes, archiveBytes: disk.storeBytes / PACKING_RATIO };
     return checkRoom(disk, needs, options.continueOnLowDisk);
   });
-  await job.fence();
+  await task.fence();
   await applySettings(cluster, signal);
   const notes: BackupNotes = {
     action: "backup",
     run: newToolRun(cluster, attemptId),
     backupPath,
     // Special characters broke gbar before 2.1.7.
-    tag: `${job.tag.replace(/[._]/g, "-")}-${attemptId.slice(-12)}`,
+    tag: `${task.tag.replace(/[._]/g, "-")}-${attemptId.slice(-12)}`,
     storeBytes: Math.max(...disks.map(({ storeBytes }) => storeBytes)),
     warnings,
-    isKept: options.keepLocal || !job.sink,
+    isKept: options.keepLocal || !task.sink,
   };
-  await job.saveNotes(notes);
+  await task.saveNotes(notes);
   return structuredClone(notes);
 }
 
@@ -121,7 +121,7 @@ async function adopt(cluster: Cluster, id: string, signal: AbortSignal): Promise
   };
 }
 
-async function takeFile({ nodes: [{ shell }] }: Cluster, path: string, { sink, signal }: Job): Promise<void> {
+async function takeFile({ nodes: [{ shell }] }: Cluster, path: string, { sink, signal }: Task): Promise<void> {
   const label = "Reading gbar's archive";
   if (!sink) return void (await shell.run(script(label, 'test -s "$1" && tar -tzf "$1" >/dev/null', path), signal));
   const archive = shell.read({ label, argv: ["cat", path] }, signal);
@@ -150,7 +150,7 @@ async function storeShares(
   backupPath: string,
   shares: Share[],
   sink: BackupSink,
-  job: Job,
+  task: Task,
 ): Promise<void> {
   for (const [index, { shell }] of nodes.entries()) {
     const listed = shares[index];
@@ -158,7 +158,7 @@ async function storeShares(
     if (!listed?.files.size) continue;
     const tar = shell.read(
       { label: "Packing the backup", argv: ["tar", "-cf", "-", "-C", backupPath, listed.name] },
-      job.signal,
+      task.signal,
     );
     const { stream } = fork(tar, async (copy) => {
       const { files } = await readShare(copy);

@@ -1,9 +1,9 @@
 import type { TargetBlock } from "../../api/engines/index.ts";
 import { Failure } from "../../base/failure.ts";
 import type { Pod } from "../../base/pods.ts";
+import { shellIn } from "../../shell/reach.ts";
 import type { Command, Shell } from "../../shell/shell.ts";
-import { shellIn } from "../../shell/site.ts";
-import type { Surroundings } from "../engine.ts";
+import type { EngineReach } from "../engine.ts";
 import { type Generation, generationOf, versionIn } from "./generation.ts";
 import { readSettings, type Settings } from "./settings.ts";
 
@@ -15,7 +15,7 @@ export interface Node {
 /** A TigerGraph installation as it was found. The tools run on the first node. */
 export interface Cluster {
   target: TargetBlock<"tigergraph">;
-  surroundings: Surroundings;
+  reach: EngineReach;
   /** For the tools: the GSQL login. */
   env: Record<string, string>;
   nodes: [Node, ...Node[]];
@@ -29,14 +29,11 @@ export function script(label: string, text: string, ...args: readonly string[]):
   return { label, argv: ["sh", "-ec", text, "sh", ...args] };
 }
 
-export async function survey(
-  base: Pick<Cluster, "target" | "surroundings" | "env">,
-  signal: AbortSignal,
-): Promise<Cluster> {
-  const { target, surroundings, env } = base;
+export async function survey(base: Pick<Cluster, "target" | "reach" | "env">, signal: AbortSignal): Promise<Cluster> {
+  const { target, reach, env } = base;
   const byName = new Intl.Collator("en", { numeric: true });
-  const pods = (await surroundings.pods.find(target.pod, signal)).sort((a, b) => byName.compare(a.name, b.name));
-  const nodes = pods.map((pod) => ({ pod, shell: shellIn(pod, surroundings) })) as Cluster["nodes"];
+  const pods = (await reach.pods.find(target.pod, signal)).sort((a, b) => byName.compare(a.name, b.name));
+  const nodes = pods.map((pod) => ({ pod, shell: shellIn(pod, reach) })) as Cluster["nodes"];
   const { shell } = nodes[0];
   const version = versionIn(
     await shell.run({ ...script("gadmin version", '"$@" version 2>&1', ...target.gadmin), env }, signal),

@@ -1,5 +1,5 @@
 import { Failure, hasReason } from "../../base/failure.ts";
-import { shellIn, unlessPodIsGone } from "../../shell/site.ts";
+import { shellIn, unlessPodIsGone } from "../../shell/reach.ts";
 import type { Database, Engine } from "../engine.ts";
 import { examine } from "./archive.ts";
 import { backUp, removeAttempt } from "./backup.ts";
@@ -11,16 +11,16 @@ import { unstage } from "./staging.ts";
 import { followTool } from "./tool-run.ts";
 
 export const tigerGraphEngine: Engine<"tigergraph"> = {
-  async connect(target, surroundings, signal) {
+  async connect(target, reach, signal) {
     const ref = target.credentialsSecretRef;
-    const login = ref && (await surroundings.secrets.read(ref, { required: ["username", "password"] }, signal));
+    const login = ref && (await reach.secrets.read(ref, { required: ["username", "password"] }, signal));
     const env: Cluster["env"] = login ? { GSQL_USERNAME: login.username, GSQL_PASSWORD: login.password } : {};
-    return databaseAt({ target, surroundings, env });
+    return databaseAt({ target, reach, env });
   },
   examine,
 };
 
-function databaseAt(base: Pick<Cluster, "target" | "surroundings" | "env">): Database<"tigergraph"> {
+function databaseAt(base: Pick<Cluster, "target" | "reach" | "env">): Database<"tigergraph"> {
   let known: Cluster | undefined;
   /** Surveys once, and again after a pod has turned out to be replaced. */
   async function withCluster<T>(signal: AbortSignal, work: (cluster: Cluster) => Promise<T>): Promise<T> {
@@ -42,7 +42,7 @@ function databaseAt(base: Pick<Cluster, "target" | "surroundings" | "env">): Dat
     async isEmpty() {
       throw new Failure("Unsupported", "Lifeboat cannot tell whether TigerGraph is empty. Remove onlyIfEmpty.");
     },
-    backUp: (job) => withCluster(job.signal, (cluster) => backUp(cluster, job)),
+    backUp: (task) => withCluster(task.signal, (cluster) => backUp(cluster, task)),
     prepareRestore: (request) => withCluster(request.signal, (cluster) => prepareRestore(cluster, request)),
 
     async settleRestore(saved, signal) {
@@ -57,7 +57,7 @@ function databaseAt(base: Pick<Cluster, "target" | "surroundings" | "env">): Dat
       const notes = parseNotes(saved);
       if (!notes) return;
       const { pod, id } = notes.run;
-      const shell = shellIn(pod, base.surroundings);
+      const shell = shellIn(pod, base.reach);
       if (notes.action === "backup") {
         if (!succeeded) await unlessPodIsGone(shell.stop(id, signal));
         return withCluster(signal, (cluster) => removeAttempt(cluster, notes, succeeded && notes.isKept, signal));

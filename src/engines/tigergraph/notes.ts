@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { ABSOLUTE_PATH } from "../../api/engines/tigergraph.ts";
-import { savedPod } from "../../shell/site.ts";
+import { savedPod } from "../../shell/reach.ts";
 
 const name = z.string().regex(/^[A-Za-z0-9][-\w.]*$/);
 const path = z.string().regex(ABSOLUTE_PATH);

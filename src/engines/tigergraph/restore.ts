@@ -2,7 +2,7 @@ import * as z from "zod";
 import type { Change } from "../../api/restore.ts";
 import { Failure, messageOf } from "../../base/failure.ts";
 import { parseVersion } from "../../base/version.ts";
-import type { PreparedRestore, RestoreJob, RestoreRequest, RestoreResult, StoredBackup } from "../engine.ts";
+import type { PreparedRestore, RestoreRequest, RestoreResult, RestoreTask, StoredBackup } from "../engine.ts";
 import { checkUnion, invalid, type Metadata, readFileArchive, readMetadata, readShare, type Share } from "./archive.ts";
 import { type Cluster, onEveryNode, script } from "./cluster.ts";
 import { checkRoom, measureDisks, PACKING_RATIO } from "./disk.ts";
@@ -45,8 +45,8 @@ export async function prepareRestore(cluster: Cluster, request: Request): Promis
     warnings.push(...checkRoom(disk, { storeBytes, archiveBytes }, continueOnLowDisk));
   }
 
-  const apply = async (job: RestoreJob): Promise<RestoreResult> => {
-    const run = newToolRun(cluster, job.attemptId);
+  const apply = async (task: RestoreTask): Promise<RestoreResult> => {
+    const run = newToolRun(cluster, task.attemptId);
     const staged = { backupPath, name };
     const notes: RestoreNotes = {
       action: "restore",
@@ -54,20 +54,25 @@ export async function prepareRestore(cluster: Cluster, request: Request): Promis
       staged: stored && staged,
       removeOldData: options.removeOldData,
     };
-    await job.saveNotes(notes);
+    await task.saveNotes(notes);
     if (stored) {
-      job.step("Downloading");
-      await job.fence();
-      await applySettings(cluster, job.signal);
-      await stage(cluster, stored, staged, run.id, job.signal);
+      task.step("Downloading");
+      await task.fence();
+      await applySettings(cluster, task.signal);
+      await stage(cluster, stored, staged, run.id, task.signal);
     }
-    await job.beginWriting();
+    await task.beginWriting();
     const which = found.hasMetadata ? `--meta=${stagingFolder(staged, run.id)}/metadata` : name;
     const argv = restoreCommand(cluster, which, options);
-    const { log, failure } = await followTool(cluster, run, { action: "restore", argv, onStep: job.step }, job.signal);
+    const { log, failure } = await followTool(
+      cluster,
+      run,
+      { action: "restore", argv, onStep: task.step },
+      task.signal,
+    );
     if (failure) throw failure;
-    job.finished(ALL_GRAPHS, "Restored");
-    return conclude(cluster, log.oldData, notes.removeOldData, job.signal);
+    task.finished(ALL_GRAPHS, "Restored");
+    return conclude(cluster, log.oldData, notes.removeOldData, task.signal);
   };
   return { changes: [ALL_GRAPHS], warnings, safetyOptions: { continueOnLowDisk: options.continueOnLowDisk }, apply };
 }

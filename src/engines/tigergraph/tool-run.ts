@@ -1,7 +1,7 @@
 import type { Failure } from "../../base/failure.ts";
 import type { Pod } from "../../base/pods.ts";
 import { followDetached } from "../../shell/detached.ts";
-import { shellIn } from "../../shell/site.ts";
+import { shellIn } from "../../shell/reach.ts";
 import type { Cluster } from "./cluster.ts";
 import { ToolLog } from "./tool-log.ts";
 
@@ -64,17 +64,17 @@ function answering(answers: [first: boolean, lowDisk: boolean, oldData: boolean]
 
 /** Follows the run to its end, after starting it if `argv` is given and it has not been started. */
 export async function followTool(
-  { surroundings, env }: Pick<Cluster, "surroundings" | "env">,
+  { reach, env }: Pick<Cluster, "reach" | "env">,
   run: ToolRun,
   { action, argv, onStep }: { action: "backup" | "restore"; argv?: string[]; onStep?: (step: string) => void },
   signal: AbortSignal,
 ): Promise<{ log: ToolLog; failure: Failure | undefined }> {
   const log = new ToolLog(action);
   const onLines = (lines: string[]): void => {
-    const step = lines.map((line) => log.add(surroundings.secrets.redact(line))).findLast(Boolean);
+    const step = lines.map((line) => log.add(reach.secrets.redact(line))).findLast(Boolean);
     if (step) onStep?.(step);
   };
   const command = argv && { label: `TigerGraph's ${action}`, argv, env };
-  const code = await followDetached(shellIn(run.pod, surroundings), run, command, onLines, signal);
+  const code = await followDetached(shellIn(run.pod, reach), run, command, onLines, signal);
   return { log, failure: log.failure(code) };
 }

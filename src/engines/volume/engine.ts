@@ -2,7 +2,7 @@ import type { ByteStream } from "../../base/bytes.ts";
 import { Failure } from "../../base/failure.ts";
 import { formatSize } from "../../base/size.ts";
 import { listNames, printable } from "../../base/text.ts";
-import type { ArchiveSummary, Database, Engine, PreparedRestore, RestoreRequest, Surroundings } from "../engine.ts";
+import type { ArchiveSummary, Database, Engine, EngineReach, PreparedRestore, RestoreRequest } from "../engine.ts";
 import { assertPlainTar, readVolumeArchive, type VolumeEntry } from "./archive.ts";
 import { Cursor } from "./cursor.ts";
 import { listFolder, onDisk, pausing } from "./disk.ts";
@@ -16,10 +16,10 @@ const VERSION = "1";
 const MAX_LISTED = 1000;
 
 export const volumeEngine: Engine<"volume"> = {
-  async connect({ claimName }, surroundings) {
-    const { claimMounts } = surroundings;
+  async connect({ claimName }, reach) {
+    const { claimMounts } = reach;
     const root = Object.hasOwn(claimMounts, claimName) ? claimMounts[claimName] : undefined;
-    if (root !== undefined) return mountedVolume(root, claimName, surroundings);
+    if (root !== undefined) return mountedVolume(root, claimName, reach);
     throw new Failure(
       "Unsupported",
       `The claim "${claimName}" is not mounted here. Apply the run to a cluster, where it executes as a Job.`,
@@ -44,7 +44,7 @@ function detailOf({ type, mode, uid, gid, size, linkName }: VolumeEntry): string
   return printable(`${mode.toString(8).padStart(4, "0")} ${uid}:${gid} ${rest}`);
 }
 
-function mountedVolume(root: string, claimName: string, surroundings: Surroundings): Database<"volume"> {
+function mountedVolume(root: string, claimName: string, reach: EngineReach): Database<"volume"> {
   const listRoot = (): string[] =>
     onDisk("list", "", () => {
       using cursor = new Cursor(root);
@@ -65,7 +65,7 @@ function mountedVolume(root: string, claimName: string, surroundings: Surroundin
       return { version: VERSION, ...packer.summary() };
     },
     prepareRestore: (request) =>
-      prepare(root, request, async (signal) => (await surroundings.claimUsers?.(claimName, signal)) ?? []),
+      prepare(root, request, async (signal) => (await reach.claimUsers?.(claimName, signal)) ?? []),
     // Only this process writes, and only to the files themselves: nothing goes on after it, or is left over.
     settleRestore: async () => undefined,
     async cleanUp() {},
@@ -96,11 +96,11 @@ async function prepare(
     changes,
     warnings,
     safetyOptions: { paths: present.map(textOf) },
-    async apply(job) {
+    async apply(task) {
       // Verifying and the safety backup may have taken hours.
-      await assertFree(job.signal);
-      const warnings = await applyPlan(root, archiveOf(request), plan, job);
-      const late = await users(job.signal).catch(() => []);
+      await assertFree(task.signal);
+      const warnings = await applyPlan(root, archiveOf(request), plan, task);
+      const late = await users(task.signal).catch(() => []);
       if (late.length === 0) return { verified: true, warnings };
       const warning = `Pod ${listNames(late, 3)} began to use the claim during the restore, and may have changed it.`;
       return { verified: false, warnings: [...warnings, warning] };

@@ -1,6 +1,6 @@
 import type { ByteStream } from "../../base/bytes.ts";
 import { Failure } from "../../base/failure.ts";
-import type { RestoreJob } from "../engine.ts";
+import type { RestoreTask } from "../engine.ts";
 import { readVolumeArchive } from "./archive.ts";
 import { flushToDisk, takeCensus } from "./census.ts";
 import { Cursor } from "./cursor.ts";
@@ -14,18 +14,18 @@ export async function applyPlan(
   root: string,
   archive: ByteStream,
   { selection, replaces, standIns }: RestorePlan,
-  job: RestoreJob,
+  task: RestoreTask,
 ): Promise<string[]> {
-  const pause = pausing(() => job.fence());
+  const pause = pausing(() => task.fence());
   const kept = replaces ? 0 : (await takeCensus(root, selection, pause)).names;
-  await job.beginWriting();
+  await task.beginWriting();
   if (replaces) {
-    job.step("Removing the old files");
+    task.step("Removing the old files");
     using cursor = new Cursor(root);
     for (const path of selection.paths) await removePath(cursor, path, pause);
   }
 
-  job.step("Writing files");
+  task.step("Writing files");
   using unpacker = new Unpacker(root, selection, standIns, pause);
   for await (const entry of readVolumeArchive(archive)) {
     await unpacker.write(entry);
@@ -33,7 +33,7 @@ export async function applyPlan(
   }
   unpacker.finish();
 
-  job.step("Flushing to disk");
+  task.step("Flushing to disk");
   await flushToDisk(root, selection, pause);
   const { names } = await takeCensus(root, selection, pause);
   if (names !== kept + unpacker.added) {

@@ -33,7 +33,7 @@ const DEFAULT_TUNING: S3Tuning = {
 /** A store that has never answered is more likely misspelt than busy, and its user is waiting to hear so. */
 const ATTEMPTS_BEFORE_FIRST_ANSWER = 3;
 
-export interface S3Surroundings {
+export interface S3Reach {
   secrets: Secrets;
   addresses: AddressPolicy;
   mayUseAmbientIdentity: boolean;
@@ -54,8 +54,8 @@ export class Connection implements Disposable {
   #client: S3Client;
   #hasAnswered = false;
 
-  static async open(spec: S3Spec, surroundings: S3Surroundings, signal: AbortSignal): Promise<Connection> {
-    const { secrets, addresses, mayUseAmbientIdentity, pacer } = surroundings;
+  static async open(spec: S3Spec, reach: S3Reach, signal: AbortSignal): Promise<Connection> {
+    const { secrets, addresses, mayUseAmbientIdentity, pacer } = reach;
     const endpoint = spec.endpoint === undefined ? undefined : parseHttpUrl(spec.endpoint, "s3.endpoint");
     if (endpoint) addresses.checkLiteral(endpoint);
     if (!/^[A-Za-z0-9]([-A-Za-z0-9]*[A-Za-z0-9])?$/.test(spec.region)) {
@@ -78,7 +78,7 @@ export class Connection implements Disposable {
     };
     const pem = await readCa(spec, secrets, signal);
     const ca = pem ? { pem, isFor: (host: string): boolean => host.endsWith(endpoint?.hostname ?? "") } : undefined;
-    const tuning = { ...DEFAULT_TUNING, ...surroundings.tuning };
+    const tuning = { ...DEFAULT_TUNING, ...reach.tuning };
     const transport = new Transport({ addresses, ca, pacer, silenceMs: tuning.silenceMs });
     return new Connection(spec, access, tuning, secrets, transport);
   }

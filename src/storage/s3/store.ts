@@ -8,7 +8,7 @@ import type { Pacer } from "../pacer.ts";
 import { mapRequests } from "../parallel.ts";
 import { holds } from "../small-object.ts";
 import type { BucketAccess, Store, StoredObject, Upload } from "../store.ts";
-import { Connection, type S3Surroundings } from "./connection.ts";
+import { Connection, type S3Reach } from "./connection.ts";
 import { download } from "./download.ts";
 import { answerOf, isNotImplemented, notS3 } from "./failures.ts";
 import { describeLock, head } from "./objects.ts";
@@ -25,9 +25,9 @@ export class S3Store implements Store {
   readonly #pacer: Pacer | undefined;
   #knowsIfNoneMatch = true;
 
-  static async open(spec: S3Spec, surroundings: S3Surroundings, signal: AbortSignal): Promise<S3Store> {
+  static async open(spec: S3Spec, reach: S3Reach, signal: AbortSignal): Promise<S3Store> {
     checkWriteSettings(spec);
-    return new S3Store(await Connection.open(spec, surroundings, signal), surroundings.pacer);
+    return new S3Store(await Connection.open(spec, reach, signal), reach.pacer);
   }
 
   private constructor(s3: Connection, pacer: Pacer | undefined) {

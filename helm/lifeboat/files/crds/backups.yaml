@@ -451,6 +451,11 @@ spec:
                 engine:
                   description: The engine that took it.
                   type: string
+                database:
+                  description: Digests of the addresses at which the database was.
+                  type: array
+                  items:
+                    type: string
                 engineVersion:
                   description: The database's version.
                   type: string

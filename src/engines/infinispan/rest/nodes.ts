@@ -3,7 +3,7 @@ import type { TargetBlock } from "../../../api/engines/index.ts";
 import { Failure } from "../../../base/failure.ts";
 import { HttpClient, parseHttpUrl, type TlsSettings } from "../../../base/http.ts";
 import { listNames } from "../../../base/text.ts";
-import type { Surroundings } from "../../engine.ts";
+import type { EngineReach } from "../../engine.ts";
 import { readTls } from "../../tls.ts";
 import { RestClient } from "./client.ts";
 import type { Credentials } from "./login.ts";
@@ -22,7 +22,7 @@ export interface Nodes extends Disposable {
 
 export async function nodesOf(
   target: TargetBlock<"infinispan">,
-  { secrets, pods, addresses }: Surroundings,
+  { secrets, pods, addresses }: EngineReach,
   signal: AbortSignal,
 ): Promise<Nodes> {
   const url = parseHttpUrl(target.url, "infinispan.url");

@@ -1,7 +1,7 @@
 import type { ByteStream } from "../../../base/bytes.ts";
 import { Failure, toFailure } from "../../../base/failure.ts";
 import { listNames } from "../../../base/text.ts";
-import type { RestoreJob, RestoreResult } from "../../engine.ts";
+import type { RestoreResult, RestoreTask } from "../../engine.ts";
 import { cacheOfEntries } from "../archive/layout.ts";
 import type { Packable } from "../archive/pack.ts";
 import { piecesOf } from "../archive/pieces.ts";
@@ -26,23 +26,23 @@ export interface Plan {
   read(): ByteStream;
 }
 
-export async function applySteps(plan: Plan, job: RestoreJob): Promise<RestoreResult> {
-  const server = { ...plan.server, signal: job.signal };
-  const notes = newNotes("restores", job.attemptId, server.pod);
+export async function applySteps(plan: Plan, task: RestoreTask): Promise<RestoreResult> {
+  const server = { ...plan.server, signal: task.signal };
+  const notes = newNotes("restores", task.attemptId, server.pod);
   const blockedBefore = await listBlocked(server);
   if (plan.quiesce) {
     notes.blocked = plan.steps.filter(({ load, name }) => load && !blockedBefore.has(name)).map(({ name }) => name);
   }
-  await job.saveNotes(notes);
-  const result = await new Writer({ ...plan, server }, job, notes, blockedBefore).run();
-  await job.saveNotes({ ...notes, blocked: [], result });
+  await task.saveNotes(notes);
+  const result = await new Writer({ ...plan, server }, task, notes, blockedBefore).run();
+  await task.saveNotes({ ...notes, blocked: [], result });
   return result;
 }
 
 /** Carries a plan out, and keeps track of how far each step has come. */
 class Writer {
   readonly #plan: Plan;
-  readonly #job: RestoreJob;
+  readonly #task: RestoreTask;
   readonly #blockedBefore: Set<string>;
   readonly #quiesced: Set<string>;
   readonly #uploader: Uploader;
@@ -52,21 +52,25 @@ class Writer {
   readonly #failures: Failure[] = [];
   readonly #doubts: string[] = [];
 
-  constructor(plan: Plan, job: RestoreJob, notes: Notes, blockedBefore: Set<string>) {
+  constructor(plan: Plan, task: RestoreTask, notes: Notes, blockedBefore: Set<string>) {
     this.#plan = plan;
-    this.#job = job;
+    this.#task = task;
     this.#blockedBefore = blockedBefore;
     this.#quiesced = new Set(notes.blocked);
     this.#untouched = new Set(plan.steps);
-    this.#uploader = new Uploader(plan.server, { prefix: notes.name, version: plan.version, fence: () => job.fence() });
+    this.#uploader = new Uploader(plan.server, {
+      prefix: notes.name,
+      version: plan.version,
+      fence: () => task.fence(),
+    });
   }
 
   async run(): Promise<RestoreResult> {
     const { server, steps } = this.#plan;
     await this.#uploader.rehearse();
-    await this.#job.beginWriting();
+    await this.#task.beginWriting();
     try {
-      await this.#job.fence();
+      await this.#task.fence();
       for (const { name, load, change } of steps) {
         if (load && change.action !== "Create" && this.#quiesced.has(name)) await block(server, name);
       }
@@ -75,7 +79,7 @@ class Writer {
       for (const step of this.#uncounted) await this.#attempt([step], () => this.#confirm([step]));
     } finally {
       if (this.#untouched.size < steps.length) {
-        for (const { change } of this.#untouched) this.#job.finished(change, "Untouched");
+        for (const { change } of this.#untouched) this.#task.finished(change, "Untouched");
       }
     }
     const [first, ...more] = this.#failures;
@@ -103,7 +107,7 @@ class Writer {
     for (const step of steps) this.#untouched.delete(step);
     await this.#attempt(steps, async () => {
       for (const step of steps.filter((step) => step.first)) {
-        await this.#job.fence();
+        await this.#task.fence();
         await (step.first === "clear" ? clearCache(server, step.name) : removePart(server, step.kind, step.name));
       }
       const parts = steps.flatMap(({ kind, name, definition }) => (definition ? [{ kind, name, definition }] : []));
@@ -119,7 +123,7 @@ class Writer {
       if (isQuiesced) this.#uncounted.push(first);
       else await this.#confirm(steps);
     });
-    this.#job.stopIfAsked();
+    this.#task.stopIfAsked();
   }
 
   /** Packs each piece while the server works on the one before. */
@@ -132,9 +136,9 @@ class Writer {
         if (failure) continue;
         const upload = await this.#uploader.pack([{ ...cache, piece }]);
         await sending;
-        if (failure && !this.#job.continueOnFailure) break;
+        if (failure && !this.#task.continueOnFailure) break;
         if (failure) continue;
-        this.#job.stopIfAsked();
+        this.#task.stopIfAsked();
         sending = this.#uploader.send(upload, label("cache", cache.name)).catch((error) => {
           failure = { error };
         });
@@ -147,18 +151,18 @@ class Writer {
 
   async #confirm(steps: Step[]): Promise<void> {
     this.#doubts.push(...(await readBack(this.#plan.server, steps, this.#blockedBefore)));
-    for (const { change } of steps) this.#job.finished(change, "Restored");
+    for (const { change } of steps) this.#task.finished(change, "Restored");
   }
 
   async #attempt(steps: Step[], work: () => Promise<void>): Promise<void> {
     try {
       await work();
     } catch (error) {
-      for (const { change } of steps) this.#job.finished(change, "Failed");
+      for (const { change } of steps) this.#task.finished(change, "Failed");
       const failure = toFailure(error);
       // After anything but the server's own verdict, it may still be working on the last upload.
       const isVerdict = failure.reason === "EngineFailed" || failure.reason === "ReadBackFailed";
-      if (!this.#job.continueOnFailure || !isVerdict) throw error;
+      if (!this.#task.continueOnFailure || !isVerdict) throw error;
       this.#failures.push(failure);
     }
   }

@@ -73,7 +73,7 @@ export async function prepareRestore(
     warnings: planning.warnings,
     safetyOptions: { ...touchedBy(steps), quiesce: options.quiesce },
     rollbackCaveat: localCacheCaveat(planning, steps),
-    apply: (job) => applySteps({ ...plan, read: () => source.read(artifact) }, job),
+    apply: (task) => applySteps({ ...plan, read: () => source.read(artifact) }, task),
   };
 }
 

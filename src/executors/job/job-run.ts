@@ -1,11 +1,11 @@
 import { isFinished } from "../../api/run.ts";
 import { Failure, hasReason, toFailure } from "../../base/failure.ts";
 import { backoffMs, deadline, sleep } from "../../base/waiting.ts";
+import type { Operator } from "../../controllers/operator.ts";
+import type { FullRunStatus } from "../../controllers/run-status.ts";
 import { ClusterRecord, type RecordPlace } from "../../kube/record.ts";
 import type { RunContext, RunEnd } from "../../runs/context.ts";
-import type { Operator } from "../operator.ts";
-import type { Claimant } from "../run-slots.ts";
-import type { FullRunStatus } from "../run-status.ts";
+import type { Claimant } from "../slots.ts";
 import { revokeAccess } from "./access.ts";
 import { ClusterJob } from "./cluster-job.ts";
 import { followJob, type JobOutcome } from "./follow.ts";
@@ -144,7 +144,7 @@ export class JobRun {
       record: { ...this.#assignment.record, name: record.name },
       mailbox: baseNameOf(this.#run),
     } as const;
-    const needs = await needsOfRun(this.#run, context.site.resources, isRecovery);
+    const needs = await needsOfRun(this.#run, context.tenant.resources, isRecovery);
     const planned = await planLaunch(this.#operator, latest(), { job, task, needs });
 
     await fence();

@@ -4,7 +4,7 @@ import type { StorageSpec } from "../../api/storage.ts";
 import type { TargetSpec } from "../../api/target.ts";
 import { Failure, hasReason } from "../../base/failure.ts";
 import type { PodQuery } from "../../base/pods.ts";
-import type { Resources } from "../../runs/site.ts";
+import type { Resources } from "../../tenant/tenant.ts";
 import { isRestore, type Run } from "./order.ts";
 
 export interface ClaimNeed {

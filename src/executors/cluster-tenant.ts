@@ -8,7 +8,7 @@ import { AddressPolicy } from "../base/address-policy.ts";
 import { type KubeClient, pathOf } from "../kube/client.ts";
 import { podsOf } from "../kube/pods.ts";
 import { secretsOf } from "../kube/secrets.ts";
-import { missingResource, type Site } from "../runs/site.ts";
+import { missingResource, type Tenant } from "../tenant/tenant.ts";
 
 /** What the installer allows, as plain data. Each grant lists namespaces, or holds "*". */
 export interface Policy {
@@ -21,10 +21,10 @@ export interface Policy {
 }
 
 /** One namespace of a cluster, as a run sees it. */
-export function clusterSite(
+export function clusterTenant(
   client: KubeClient,
   { namespace, installation, policy, log }: { namespace: string; installation: string; policy: Policy; log: Logger },
-): Site {
+): Tenant {
   const isGranted = (namespaces: string[]): boolean => namespaces.includes(namespace) || namespaces.includes("*");
   // Not from a cache: a storage that was told to encrypt a moment ago must not receive plain data.
   const fetch = async <T extends Resource<unknown, unknown>>(kind: Kind, name: string): Promise<T> => {

@@ -1,7 +1,7 @@
 import type { Backup } from "../../api/backup.ts";
 import type { Restore } from "../../api/restore.ts";
 import type { RecordPlace } from "../../kube/record.ts";
-import type { Policy } from "../cluster-site.ts";
+import type { Policy } from "../cluster-tenant.ts";
 
 export type Run = Backup | Restore;
 

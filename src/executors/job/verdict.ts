@@ -1,6 +1,6 @@
+import type { FullRunStatus } from "../../controllers/run-status.ts";
 import { conditionOf } from "../../kube/conditions.ts";
 import type { RunEnd } from "../../runs/context.ts";
-import type { FullRunStatus } from "../run-status.ts";
 
 type End = RunEnd<FullRunStatus>;
 

@@ -11,7 +11,7 @@ import { Failure, messageOf } from "../../base/failure.ts";
 import type { Pods } from "../../base/pods.ts";
 import { Secrets } from "../../base/secrets.ts";
 import type { KubeClient } from "../../kube/client.ts";
-import type { Site } from "../../runs/site.ts";
+import type { Tenant } from "../../tenant/tenant.ts";
 import { badInput } from "../exit-codes.ts";
 import type { ClusterFlags } from "../flags.ts";
 import type { FileObject, FileObjects } from "../input/objects.ts";
@@ -73,10 +73,10 @@ export async function addressOf({ spec, folder }: FileObject<TargetSpec>, cluste
 }
 
 /** One namespace of the files, with this user's own powers. */
-export function localSite(
+export function localTenant(
   target: FileObject<TargetSpec>,
   world: { objects: FileObjects; backups: KnownBackups; cluster: LazyCluster; terminal: Terminal },
-): Site {
+): Tenant {
   const { namespace } = target;
   const { objects, backups, cluster, terminal } = world;
   const need = <Spec>(kind: string, name: string): FileObject<Spec> => {

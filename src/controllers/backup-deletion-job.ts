@@ -1,16 +1,16 @@
 import * as z from "zod";
-import type { Backup } from "../../api/backup.ts";
-import { Failure } from "../../base/failure.ts";
-import { failureReasons, type Reason } from "../../base/reasons.ts";
-import { pathOf } from "../../kube/client.ts";
-import type { Site } from "../../runs/site.ts";
-import type { Operator } from "../operator.ts";
-import { revokeAccess } from "./access.ts";
-import { ClusterJob } from "./cluster-job.ts";
-import type { JobView } from "./judge.ts";
-import { launch, planLaunch } from "./launch.ts";
-import { baseNameOf, JOB_SELECTOR, JOBS } from "./names.ts";
-import { needsOfDeletion, storagesOf } from "./needs.ts";
+import type { Backup } from "../api/backup.ts";
+import { Failure } from "../base/failure.ts";
+import { failureReasons, type Reason } from "../base/reasons.ts";
+import { revokeAccess } from "../executors/job/access.ts";
+import { ClusterJob } from "../executors/job/cluster-job.ts";
+import type { JobView } from "../executors/job/judge.ts";
+import { launch, planLaunch } from "../executors/job/launch.ts";
+import { baseNameOf, JOB_SELECTOR, JOBS } from "../executors/job/names.ts";
+import { needsOfDeletion, storagesOf } from "../executors/job/needs.ts";
+import { pathOf } from "../kube/client.ts";
+import type { Tenant } from "../tenant/tenant.ts";
+import type { Operator } from "./operator.ts";
 
 /** Deleting a hundred Backups must not start a hundred pods. */
 const AT_ONCE_PER_NAMESPACE = 4;
@@ -31,12 +31,12 @@ export function isOnClaim({ caches }: Operator, { metadata, spec }: Backup): boo
  * `deleteBackupData` in a Job. Undefined until that has ended. A Job that could not delete stays for a while as its
  * own answer, so asking again starts no new one.
  */
-export async function deleteInJob(operator: Operator, backup: Backup, site: Site): Promise<string[] | undefined> {
+export async function deleteInJob(operator: Operator, backup: Backup, tenant: Tenant): Promise<string[] | undefined> {
   const { client, jobs } = operator;
-  const job = new ClusterJob(client, site.namespace, `${baseNameOf(backup)}-delete`);
+  const job = new ClusterJob(client, tenant.namespace, `${baseNameOf(backup)}-delete`);
   if (!(await job.get())) {
-    if ((await countDeleting(operator, site.namespace)) >= AT_ONCE_PER_NAMESPACE) return undefined;
-    const needs = await needsOfDeletion(backup, site.resources);
+    if ((await countDeleting(operator, tenant.namespace)) >= AT_ONCE_PER_NAMESPACE) return undefined;
+    const needs = await needsOfDeletion(backup, tenant.resources);
     await launch(operator, backup, await planLaunch(operator, backup, { job, task: { is: "delete" }, needs }));
     return undefined;
   }

@@ -1,8 +1,8 @@
 import type { BackupSpec, BackupStatus } from "../api/backup.ts";
 import type { Repository } from "../archive/repository.ts";
 import { Failure, hasReason } from "../base/failure.ts";
-import { findLatest } from "./find-latest.ts";
-import { connectTarget, openStorage, type Site } from "./site.ts";
+import { connectTarget, openStorage, type Tenant } from "../tenant/tenant.ts";
+import { findLatest } from "./latest.ts";
 
 export interface Deletion {
   spec: BackupSpec;
@@ -16,7 +16,7 @@ export interface Deletion {
  * Removes what a completed Backup recorded: the stored backup, its copies and the database's own copy.
  * Fails with BackupHeld for a target's newest good backup. Returns the resources that no longer exist, whose data stays.
  */
-export async function deleteBackupData(site: Site, deletion: Deletion, signal: AbortSignal): Promise<string[]> {
+export async function deleteBackupData(tenant: Tenant, deletion: Deletion, signal: AbortSignal): Promise<string[]> {
   const { spec, status, fence } = deletion;
   const target = spec.targetRef.name;
   const unreached: string[] = [];
@@ -27,14 +27,14 @@ export async function deleteBackupData(site: Site, deletion: Deletion, signal: A
     });
 
   if (spec.storageRef && status.backupId) {
-    const key = { namespace: site.namespace, target, id: status.backupId };
+    const key = { namespace: tenant.namespace, target, id: status.backupId };
     const copies = (status.copies ?? []).filter(({ phase }) => phase === "Completed").map(({ storage }) => storage);
     using open = new DisposableStack();
     const repositories: Repository[] = [];
     // Every storage is asked first, so that a backup which must stay in one stays in all.
     for (const storage of [spec.storageRef.name, ...copies]) {
       const check = async (): Promise<void> => {
-        const repository = open.use(await openStorage(site, storage, signal));
+        const repository = open.use(await openStorage(tenant, storage, signal));
         if ((await findLatest(repository, key, signal))?.id === key.id) throw newest(target, `storage "${storage}"`);
         if ((await repository.list(key, signal)).backups.some(({ id, isHeld }) => isHeld && id === key.id)) {
           throw new Failure("BackupHeld", `${repository.locate(key)} is kept by a hold. Release the hold first.`);
@@ -53,7 +53,7 @@ export async function deleteBackupData(site: Site, deletion: Deletion, signal: A
   const { engineBackupId } = status;
   if (engineBackupId !== undefined && unreached.length === 0) {
     const remove = async (): Promise<void> => {
-      using connection = await connectTarget(site, target, signal);
+      using connection = await connectTarget(tenant, target, signal);
       await fence();
       await connection.database.localBackups?.remove(engineBackupId, signal);
     };

@@ -1,8 +1,8 @@
 import { type Failure, toFailure } from "../../base/failure.ts";
 import { sleep } from "../../base/waiting.ts";
+import type { Operator } from "../../controllers/operator.ts";
+import type { FullRunStatus } from "../../controllers/run-status.ts";
 import type { Report, RunEnd } from "../../runs/context.ts";
-import type { Operator } from "../operator.ts";
-import type { FullRunStatus } from "../run-status.ts";
 import type { ClusterJob } from "./cluster-job.ts";
 import { type Notice, readNotice } from "./mailbox.ts";
 import { FENCE_MS, type Run } from "./order.ts";

@@ -4,10 +4,10 @@ import { backupId } from "../../api/fields.ts";
 import { restoreKind } from "../../api/restore.ts";
 import { isFinished } from "../../api/run.ts";
 import { printable } from "../../base/text.ts";
+import type { FullRunStatus } from "../../controllers/run-status.ts";
 import { ignoreNotFound, type KubeClient, pathOf } from "../../kube/client.ts";
 import { CONFIG_MAPS } from "../../kube/record.ts";
 import type { Report, RunEnd } from "../../runs/context.ts";
-import type { FullRunStatus } from "../run-status.ts";
 import { baseNameOf, metadataFor } from "./names.ts";
 import { isRestore, type Run } from "./order.ts";
 

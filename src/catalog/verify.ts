@@ -5,7 +5,7 @@ import { Failure, hasReason, messageOf } from "../base/failure.ts";
 import { fork } from "../base/fork.ts";
 import { formatSize } from "../base/size.ts";
 import { loadEngine } from "../engines/registry.ts";
-import { plainSizeOf } from "./backup.ts";
+import { plainSizeOf } from "./status.ts";
 
 export interface Verification {
   /** `StoredBytes`: the objects are as they were written, but could not be decrypted to look inside. */

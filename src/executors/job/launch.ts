@@ -1,6 +1,6 @@
 import { Failure, toFailure } from "../../base/failure.ts";
+import type { Operator } from "../../controllers/operator.ts";
 import { hasStatus, type KubeClient, pathOf } from "../../kube/client.ts";
-import type { Operator } from "../operator.ts";
 import { grantAccess, type Rule, revokeAccess, rulesFor } from "./access.ts";
 import { placeBeside } from "./claims.ts";
 import { ClusterJob } from "./cluster-job.ts";

@@ -4,10 +4,10 @@ import type { StorageSpec } from "../api/storage.ts";
 import type { TargetSpec } from "../api/target.ts";
 import type { Repository } from "../archive/repository.ts";
 import { Failure } from "../base/failure.ts";
-import type { PodQuery } from "../base/pods.ts";
-import type { Database, Surroundings } from "../engines/engine.ts";
+import type { Database, EngineReach } from "../engines/engine.ts";
 import { loadEngine } from "../engines/registry.ts";
-import type { StorageSurroundings } from "../storage/open.ts";
+import type { StorageReach } from "../storage/open.ts";
+import { enginePodOf } from "./addresses.ts";
 import { confinedPods } from "./confined-pods.ts";
 
 /** The resources of one namespace. Each lookup fails with ResourceMissing. */
@@ -18,7 +18,7 @@ export interface Resources {
 }
 
 /** Everything that one namespace may reach, whether from the operator, a Job or the command line. */
-export interface Site extends Surroundings, StorageSurroundings {
+export interface Tenant extends EngineReach, StorageReach {
   namespace: string;
   /** Tells this installation's backups from those of others that share the bucket. */
   installation: string;
@@ -37,24 +37,18 @@ export interface Connection extends Disposable {
   database: Database;
 }
 
-/** The `pod` of a target's engine block, if it has one. */
-export function enginePodOf(spec: TargetSpec): PodQuery | undefined {
-  const [engine] = enginesIn(spec);
-  return (engine && (spec[engine] as { pod?: PodQuery }))?.pod;
-}
-
-export async function connectTarget(site: Site, name: string, signal: AbortSignal): Promise<Connection> {
-  const spec = await site.resources.target(name);
+export async function connectTarget(tenant: Tenant, name: string, signal: AbortSignal): Promise<Connection> {
+  const spec = await tenant.resources.target(name);
   const [engine] = enginesIn(spec);
   const block = engine && spec[engine];
   if (!engine || !block) throw new Failure("InvalidSpec", `BackupTarget "${name}" names no engine. Add one block.`);
-  const pods = confinedPods(site.pods, enginePodOf(spec));
-  const database = await (await loadEngine(engine)).connect(block, { ...site, pods }, signal);
+  const pods = confinedPods(tenant.pods, enginePodOf(spec));
+  const database = await (await loadEngine(engine)).connect(block, { ...tenant, pods }, signal);
   return { spec, engine, database, [Symbol.dispose]: () => database[Symbol.dispose]() };
 }
 
-export async function openStorage(site: Site, name: string, signal: AbortSignal): Promise<Repository> {
-  const spec = await site.resources.storage(name);
+export async function openStorage(tenant: Tenant, name: string, signal: AbortSignal): Promise<Repository> {
+  const spec = await tenant.resources.storage(name);
   const { openRepository } = await import("../archive/open.ts");
-  return openRepository(spec, site, signal);
+  return openRepository(spec, tenant, signal);
 }

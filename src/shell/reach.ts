@@ -7,8 +7,8 @@ import type { Secrets } from "../base/secrets.ts";
 import { startLocalProcess } from "./local-process.ts";
 import { Shell } from "./shell.ts";
 
-/** The part of a run's surroundings that commands need. */
-export interface Reach {
+/** The part of a run's reach that commands need. */
+export interface ShellReach {
   pods: Pods;
   secrets: Secrets;
   isLocal: boolean;
@@ -21,7 +21,7 @@ export const savedPod = z.object({ name: z.string(), uid: z.string(), ip: z.stri
 /** The pod that a query chooses. No query means this machine, which only `lifeboat run` allows. */
 export async function choosePod(
   query: PodQuery | undefined,
-  reach: Reach,
+  reach: ShellReach,
   signal: AbortSignal,
 ): Promise<Pod | undefined> {
   if (query) return (await reach.pods.find(query, signal))[0];
@@ -29,13 +29,13 @@ export async function choosePod(
   return undefined;
 }
 
-export function assertMayRunLocally({ isLocal }: Reach): void {
+export function assertMayRunLocally({ isLocal }: ShellReach): void {
   if (isLocal) return;
   throw new Failure("InvalidSpec", "A command needs a pod to run in. Set pod.name or pod.selector beside it.");
 }
 
 /** A shell in the pod, or on this machine when there is none. */
-export function shellIn(pod: Pod | undefined, reach: Reach): Shell {
+export function shellIn(pod: Pod | undefined, reach: ShellReach): Shell {
   const redact = (text: string): string => reach.secrets.redact(text);
   if (pod) {
     const start = reach.pods.exec.bind(reach.pods, pod);
@@ -73,7 +73,7 @@ export async function readEnvironment(
 /** Runs one command to its end and returns its stdout. Fails with CommandFailed unless it exits with 0. */
 export async function runInPod(
   spec: { label: string; pod?: PodQuery | undefined; command: readonly string[]; env?: Environment },
-  reach: Reach,
+  reach: ShellReach,
   signal: AbortSignal,
 ): Promise<string> {
   const env = await readEnvironment(spec.env, reach.secrets, signal);

@@ -30,8 +30,8 @@ export function cutOff<Status>(context: RunContext<Status>, failure: Failure): R
   const putOff = (): Promise<never> => Promise.reject(new Failure("TargetUnreachable", failure.message));
   return {
     ...context,
-    site: {
-      ...context.site,
+    tenant: {
+      ...context.tenant,
       resources: { target: refuse, storage: refuse, backup: refuse },
       secrets: new Secrets(putOff),
       pods: { find: putOff, exec: putOff },

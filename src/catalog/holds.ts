@@ -1,16 +1,16 @@
 import type { BackupKey } from "../archive/manifest.ts";
 import { hasReason } from "../base/failure.ts";
-import { openStorage, type Site } from "./site.ts";
+import { openStorage, type Tenant } from "../tenant/tenant.ts";
 
 /** Places or releases a backup's hold in each storage that still has it. One that fails does not stop the others. */
 export async function setHolds(
-  site: Site,
+  tenant: Tenant,
   { key, storages, isHeld }: { key: BackupKey; storages: string[]; isHeld: boolean },
   signal: AbortSignal,
 ): Promise<void> {
   const results = await Promise.allSettled(
     storages.map(async (storage) => {
-      using repository = await openStorage(site, storage, signal);
+      using repository = await openStorage(tenant, storage, signal);
       await repository.setHold(key, isHeld, signal);
     }),
   );

@@ -1,4 +1,4 @@
-import type { Policy } from "../cluster-site.ts";
+import type { Policy } from "../cluster-tenant.ts";
 
 /** What the installer says about runs that execute as Jobs. */
 export interface JobSettings {

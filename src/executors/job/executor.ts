@@ -1,8 +1,8 @@
 import { Failure } from "../../base/failure.ts";
+import type { Caches, Operator } from "../../controllers/operator.ts";
+import type { FullRunStatus } from "../../controllers/run-status.ts";
 import { ApiFailure } from "../../kube/client.ts";
 import type { RunEnd } from "../../runs/context.ts";
-import type { Caches, Operator } from "../operator.ts";
-import type { FullRunStatus } from "../run-status.ts";
 import { type Assignment, JobRun } from "./job-run.ts";
 import { storagesOf } from "./needs.ts";
 import { isRestore, type Run } from "./order.ts";
@@ -30,7 +30,7 @@ export async function execute(operator: Operator, assignment: Assignment): Promi
 /** Undefined when the run met a claim, in a resource that was applied after it. It then stops as for a shutdown. */
 async function inOperator({ context, procedure, latest }: Assignment): Promise<RunEnd<FullRunStatus> | undefined> {
   const handover = new AbortController();
-  const { resources } = context.site;
+  const { resources } = context.tenant;
   const unlessClaim = <Spec>(spec: Spec, claim: string | undefined): Spec => {
     if (claim === undefined) return spec;
     const failure = new Failure("InvalidSpec", `Only a Job can mount the claim "${claim}". Remove spec.executor.`);
@@ -44,7 +44,7 @@ async function inOperator({ context, procedure, latest }: Assignment): Promise<R
   };
   const shutdown = AbortSignal.any([context.shutdown, handover.signal]);
   try {
-    return await procedure({ ...context, site: { ...context.site, resources: watched }, shutdown });
+    return await procedure({ ...context, tenant: { ...context.tenant, resources: watched }, shutdown });
   } catch (error) {
     if (!handover.signal.aborted || context.shutdown.aborted) throw error;
     return undefined;

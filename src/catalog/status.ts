@@ -1,0 +1,37 @@
+import type { BackupStatus } from "../api/backup.ts";
+import type { Manifest } from "../archive/manifest.ts";
+import { formatSize } from "../base/size.ts";
+
+export function statusOfLocal({ engine, origin, possiblyInconsistent }: Manifest): BackupStatus {
+  return {
+    engine: engine.name,
+    database: origin.database,
+    engineVersion: engine.version,
+    engineBackupId: engine.backupId,
+    possiblyInconsistent,
+  };
+}
+
+/** What a Backup's status says about a stored backup. */
+export function statusOfStored(manifest: Manifest, location: string): BackupStatus {
+  const { artifacts, engineObjects } = manifest;
+  const sizeBytes = plainSizeOf(manifest);
+  const [only] = artifacts.length === 1 ? artifacts : [];
+  return {
+    ...statusOfLocal(manifest),
+    backupId: manifest.id,
+    location,
+    sizeBytes,
+    size: formatSize(sizeBytes),
+    storedBytes: totalSize([...artifacts.flatMap(({ objects }) => objects), ...(engineObjects?.objects ?? [])]),
+    sha256: only?.sha256,
+  };
+}
+
+export function plainSizeOf({ artifacts, engineObjects }: Manifest): number {
+  return totalSize([...artifacts, ...(engineObjects?.objects ?? [])]);
+}
+
+function totalSize(things: { sizeBytes: number }[]): number {
+  return things.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+}

@@ -1,0 +1,22 @@
+import { backupKind } from "../api/backup.ts";
+import { parseSpec } from "../api/parse.ts";
+import { Failure, toFailure } from "../base/failure.ts";
+import { printable } from "../base/text.ts";
+import { deleteBackupData } from "../catalog/delete.ts";
+import type { DeletionAnswer } from "../controllers/backup-deletion-job.ts";
+import type { Tenant } from "../tenant/tenant.ts";
+import type { RunWatch } from "./job-watch.ts";
+
+/** What a Job does that removes a Backup's data from a claim. */
+export async function deleteData(tenant: Tenant, watch: RunWatch, signal: AbortSignal): Promise<DeletionAnswer> {
+  try {
+    const spec = parseSpec(backupKind, watch.run);
+    if (spec.deletionPolicy !== "Delete" || spec.hold) throw new Failure("BackupHeld", "The Backup is to be kept.");
+    const deletion = { spec, status: watch.run.status ?? {}, isSuperseded: false, fence: () => watch.confirm() };
+    return { unreached: await deleteBackupData(tenant, deletion, signal) };
+  } catch (error) {
+    const { reason, message } = toFailure(error);
+    // A termination message is cut at 4 KiB.
+    return { reason, message: printable(tenant.secrets.redact(message), 1000) };
+  }
+}
