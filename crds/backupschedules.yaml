@@ -778,6 +778,9 @@ spec:
                 lastBackup:
                   description: The Backup of that slot.
                   type: string
+                orderedBackup:
+                  description: The Backup that it last set out to create. No other passes for its own.
+                  type: string
                 lastSuccessTime:
                   description: When a Backup last completed.
                   type: string

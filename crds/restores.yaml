@@ -187,7 +187,9 @@ spec:
                       maxLength: 100
                       pattern: ^[A-Za-z0-9][-A-Za-z0-9._]*$
                     latest:
-                      description: The newest stored backup that matches. Never a safety backup.
+                      description: >-
+                        The newest whole backup that matches, from before this Restore was created. Never a safety
+                        backup.
                       type: object
                       properties:
                         tag:

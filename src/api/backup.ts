@@ -10,8 +10,8 @@ export const SCHEDULE_LABEL = `${GROUP}/schedule`;
 /** On a Backup from the catalog: "safety" if it is a safety backup. */
 export const PURPOSE_LABEL = `${GROUP}/purpose`;
 
-/** The conditions that a completed Backup may gain. Lost and Held are True or absent. */
-export const BACKUP_CONDITIONS = { verified: "Verified", lost: "Lost", held: "Held" } as const;
+/** The conditions that a completed Backup may gain. Lost, Held and Stranded are True or absent. */
+export const BACKUP_CONDITIONS = { verified: "Verified", lost: "Lost", held: "Held", stranded: "Stranded" } as const;
 
 export const backupTemplate = z.strictObject({
   targetRef: reference.describe("The BackupTarget to back up."),
@@ -50,10 +50,22 @@ const spec = withRule(frozenExcept(fields, ["cancel", "deletionPolicy", "hold"])
   message: "backupId needs storageRef, and goes with neither copyTo nor engineBackupId",
 });
 
+export const coverage = z.object({
+  only: z
+    .record(z.string(), z.array(z.string()))
+    .optional()
+    .describe("The selections that it was taken with, such as caches or paths."),
+  configurationOnly: z.boolean().optional().describe("It holds definitions, but no data."),
+});
+export type Coverage = z.output<typeof coverage>;
+
+const endpoint = z.string().optional().describe("The S3 service that location is in: its host, or AWS.");
+
 const copy = z.object({
   storage: z.string().describe("The BackupStorage."),
   phase: z.enum(["Completed", "Failed"]).describe("Whether this copy was stored."),
   location: z.string().optional().describe("Where it is."),
+  endpoint,
   message: z.string().optional().describe("Why it failed, or what is wrong with it."),
   problem: z.enum(["Lost", "Damaged"]).optional().describe("What a later sync or verification found."),
   lastVerifiedTime: time.optional().describe("When this copy was last read back."),
@@ -64,6 +76,10 @@ const status = z.object({
   backupId: z.string().optional().describe("The stored backup's id."),
   engineBackupId: z.string().optional().describe("The database's own name for the backup, where it has one."),
   location: z.string().optional().describe("The folder that holds the backup."),
+  endpoint,
+  coverage: coverage.optional().describe("How much of the target it holds. Empty for a whole backup."),
+  schedule: z.string().optional().describe("The BackupSchedule of this installation that asked for it."),
+  storedTime: time.optional().describe("When the store wrote it. Set only if startTime is later, by a wrong clock."),
   engine: z.string().optional().describe("The engine that took it."),
   database: z.array(z.string()).optional().describe("Digests of the addresses at which the database was."),
   engineVersion: z.string().optional().describe("The database's version."),
@@ -84,7 +100,7 @@ export type BackupSpec = z.output<typeof spec>;
 export type BackupStatus = z.output<typeof status>;
 export type Backup = Resource<BackupSpec, BackupStatus>;
 
-/** The schedule that made a Backup. A label holds 63 characters, so the annotation has the whole name. */
+/** The schedule that a Backup's label names, which proves nothing. A label holds 63 characters, so the annotation has the whole name. */
 export function scheduleOf({ metadata }: Resource<unknown, unknown>): string | undefined {
   return metadata.annotations?.[SCHEDULE_LABEL] ?? metadata.labels?.[SCHEDULE_LABEL];
 }

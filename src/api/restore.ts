@@ -24,7 +24,7 @@ const sourceFields = z.strictObject({
       before: time.optional().describe("Only backups begun before this instant."),
     })
     .optional()
-    .describe("The newest stored backup that matches. Never a safety backup."),
+    .describe("The newest whole backup that matches, from before this Restore was created. Never a safety backup."),
   sourceNamespace: objectName.optional().describe("The namespace that made the stored backup. Default: this one."),
   sourceTarget: objectName.optional().describe("The target that the stored backup was made of. Default: targetRef."),
   engineBackupId: engineBackupId.optional().describe("A backup that the database holds on its own disk."),

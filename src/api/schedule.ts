@@ -96,6 +96,10 @@ const status = z.object({
   nextRunTime: time.optional().describe("When the next backup is due. Absent while suspended."),
   lastScheduleTime: time.optional().describe("The last slot for which a Backup was created."),
   lastBackup: z.string().optional().describe("The Backup of that slot."),
+  orderedBackup: z
+    .string()
+    .optional()
+    .describe("The Backup that it last set out to create. No other passes for its own."),
   lastSuccessTime: time.optional().describe("When a Backup last completed."),
   lastFailureTime: time.optional().describe("When a Backup last failed or was cancelled."),
   lastResult: z.enum(["Completed", "Failed", "Cancelled"]).optional().describe("How the last finished Backup ended."),

@@ -24,21 +24,21 @@ export async function listBackups(
   signal: AbortSignal,
 ): Promise<Listing> {
   const prefix = scope.namespace ? `${scope.namespace}/${scope.target ? `${scope.target}/` : ""}` : "";
-  const folders = new Map<string, { key: BackupKey; etag?: string; isHeld: boolean; data: StoredObject[] }>();
+  const folders = new Map<string, { key: BackupKey; manifest?: StoredObject; isHeld: boolean; data: StoredObject[] }>();
   for await (const object of store.list(prefix, signal)) {
     const [namespace = "", target = "", id = "", name = "", deeper] = object.key.split("/");
     const key = { namespace, target, id };
     if (deeper !== undefined || (scope.target && target !== scope.target) || !isBackupKey(key)) continue;
     const folder = folders.get(backupFolder(key)) ?? { key, isHeld: false, data: [] };
     folders.set(backupFolder(key), folder);
-    if (name === MANIFEST_NAME) folder.etag = object.etag;
+    if (name === MANIFEST_NAME) folder.manifest = object;
     else if (name === HOLD_NAME) folder.isHeld = true;
     else if (name === REMOVAL_NAME || isDataName(name)) folder.data.push(object);
   }
 
   const listing: Listing = { backups: [], unpublished: [] };
-  for (const { key, etag, isHeld, data } of folders.values()) {
-    if (etag !== undefined) listing.backups.push({ ...key, etag, isHeld });
+  for (const { key, manifest, isHeld, data } of folders.values()) {
+    if (manifest) listing.backups.push({ ...key, etag: manifest.etag, modified: manifest.modified, isHeld });
     else if (data.length > 0) {
       const sizeBytes = data.reduce((sum, object) => sum + object.sizeBytes, 0);
       const modified = new Date(Math.max(...data.map((object) => object.modified.getTime())));

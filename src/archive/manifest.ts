@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { coverage } from "../api/backup.ts";
 import { backupId, objectName, tag, time } from "../api/fields.ts";
 import { change } from "../api/restore.ts";
 
@@ -50,6 +51,8 @@ export const manifestSchema = z.object({
     /** The Backup, or for a safety backup the Restore. */
     run: z.string(),
     schedule: z.string().optional(),
+    /** When the run was created, by the clock that also dates this installation's Restores. */
+    requestTime: time.optional(),
     /** Digests of the addresses at which the database was. */
     database: z.array(z.string()).optional(),
   }),
@@ -61,6 +64,8 @@ export const manifestSchema = z.object({
     details: z.record(z.string(), z.unknown()).optional(),
   }),
   contents: z.array(part),
+  /** What was asked for. Absent in safety backups, in imports and from version 0.1.0. */
+  coverage: coverage.optional(),
   possiblyInconsistent: z.boolean().optional(),
   warnings: z.array(z.string()),
   artifacts: z.array(artifact),

@@ -1,3 +1,4 @@
+import type { StorageSpec } from "../api/storage.ts";
 import type { ByteStream } from "../base/bytes.ts";
 import type { Failure } from "../base/failure.ts";
 import type { Store } from "../storage/store.ts";
@@ -5,9 +6,16 @@ import type { Artifact, BackupKey, EngineObjects, Manifest } from "./manifest.ts
 
 export type ArtifactName = Pick<Artifact, "name" | "format">;
 
+/** Where a backup is, whatever its storage is called or later pointed at. */
+export interface Place {
+  location: string;
+  /** Tells buckets of one name apart. Undefined for a folder. */
+  endpoint?: string | undefined;
+}
+
 export interface Listing {
   /** Folders that have a manifest. The etag tells whether one that was read before has changed. */
-  backups: (BackupKey & { etag: string; isHeld: boolean })[];
+  backups: (BackupKey & { etag: string; modified: Date; isHeld: boolean })[];
   /** Folders that have data but no manifest: runs at work, or dead ones. */
   unpublished: (BackupKey & { sizeBytes: number; modified: Date })[];
 }
@@ -15,7 +23,10 @@ export interface Listing {
 /** The backups in one storage: layout, compression, encryption and checksums on top of a Store. */
 export interface Repository extends Disposable {
   readonly store: Store;
+  /** As it was when this was opened. */
+  readonly spec: StorageSpec;
   locate(key: BackupKey): string;
+  placeOf(key: BackupKey): Place;
 
   /** Fails when the storage is read-only, or its compression or recipients cannot work. */
   assertWritable(): void;

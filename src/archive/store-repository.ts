@@ -15,7 +15,7 @@ import type { Artifact, BackupKey, EngineObjects, Manifest } from "./manifest.ts
 import { encodeManifest } from "./manifest-file.ts";
 import { readArtifact, readObjects } from "./read-artifact.ts";
 import { removeBackup, removeUnpublished } from "./removal.ts";
-import type { ArtifactName, Listing, Repository } from "./repository.ts";
+import type { ArtifactName, Listing, Place, Repository } from "./repository.ts";
 import { writeArtifact } from "./write-artifact.ts";
 
 interface Settings {
@@ -29,15 +29,22 @@ const HOLD_TEXT = Buffer.from("Lifeboat does not delete this backup while this o
 
 export class StoreRepository implements Repository {
   readonly store: Store;
+  readonly spec: StorageSpec;
   readonly #settings: Settings;
 
   constructor(settings: Settings) {
     this.store = settings.store;
+    this.spec = settings.spec;
     this.#settings = settings;
   }
 
   locate(key: BackupKey): string {
     return this.store.locate(backupFolder(key));
+  }
+
+  placeOf(key: BackupKey): Place {
+    const { s3 } = this.spec;
+    return { location: this.locate(key), ...(s3 && { endpoint: serviceOf(s3.endpoint) }) };
   }
 
   assertWritable(): void {
@@ -160,6 +167,13 @@ export class StoreRepository implements Repository {
   #exists(key: BackupKey): Failure {
     return new Failure("StorageRejected", `A backup already exists at ${this.locate(key)}, and is never replaced.`);
   }
+}
+
+/** All of AWS's endpoints lead to the same buckets, and a change of scheme leads to no other. */
+function serviceOf(endpoint: string | undefined): string {
+  const url = URL.parse(endpoint ?? "");
+  if (!url || /(^|\.)s3[-.]([-a-z0-9]+\.)*amazonaws\.com$/.test(url.hostname)) return "AWS";
+  return url.host + url.pathname.replace(/\/+$/, "");
 }
 
 function checked({ name, format }: ArtifactName): ArtifactName {

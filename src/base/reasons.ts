@@ -40,6 +40,8 @@ export const failureReasons = {
   HookFailed: ["stop", "A hook failed or ran out of time."],
   ArchiveInvalid: ["stop", "The database's archive is incomplete, malformed or past a stated limit."],
   BackupNotFound: ["stop", "No stored backup matches. `lifeboat list` shows what there is."],
+  LatestAmbiguous: ["stop", "Another installation has stored a newer backup than this one's. Name one by its id."],
+  StorageChanged: ["stop", "The BackupStorage now leads to another place than the one that was recorded."],
   BackupDamaged: ["stop", "A stored object is missing or differs from the manifest. Use another backup or copy."],
   ManifestInvalid: ["stop", "The manifest is damaged or names objects that are not its own. Use another backup."],
   FormatTooNew: ["stop", "A newer Lifeboat wrote this backup. Upgrade Lifeboat."],

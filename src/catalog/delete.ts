@@ -35,7 +35,8 @@ export async function deleteBackupData(tenant: Tenant, deletion: Deletion, signa
     for (const storage of [spec.storageRef.name, ...copies]) {
       const check = async (): Promise<void> => {
         const repository = open.use(await openStorage(tenant, storage, signal));
-        if ((await findLatest(repository, key, signal))?.id === key.id) throw newest(target, `storage "${storage}"`);
+        if ((await findLatest(repository, key, signal))?.manifest.id === key.id)
+          throw newest(target, `storage "${storage}"`);
         if ((await repository.list(key, signal)).backups.some(({ id, isHeld }) => isHeld && id === key.id)) {
           throw new Failure("BackupHeld", `${repository.locate(key)} is kept by a hold. Release the hold first.`);
         }

@@ -1,39 +1,182 @@
-import type { BackupKey, Manifest } from "../archive/manifest.ts";
+import type { Manifest } from "../archive/manifest.ts";
 import type { Repository } from "../archive/repository.ts";
+import { Failure } from "../base/failure.ts";
+import { listNames } from "../base/text.ts";
+import {
+  coverageOfManifest,
+  describeCoverage,
+  holdsData,
+  isImport,
+  isWhole,
+  mayBeSelection,
+  seemsSelectionOf,
+} from "./coverage.ts";
+import { endOfSecond, isMisdated, misdatedWarning, newestFirst, readId, takenMsOf } from "./dating.ts";
+import { boundsOf, type Listed, readHistory, type Stored, type Unreadable } from "./history.ts";
+import { weigh } from "./ranking.ts";
+
+/** Once a backup will do, the search for a wider one, or for one of our own, reads this many more of each tag. */
+const LOOK_BACK = 200;
+
+export interface LatestQuery {
+  namespace: string;
+  target: string;
+  tag?: string | undefined;
+  before?: string | undefined;
+  /** Who asks. Without it, every installation's backups are alike. */
+  installation?: string | undefined;
+  /** When the Restore was created. Backups taken after that do not count. */
+  createdAt?: Date | undefined;
+}
+
+export interface Latest {
+  manifest: Manifest;
+  warnings: string[];
+}
 
 /**
- * A target's newest ordinary backup that matches. Ids carry their time, so only the newest manifests are read.
- * A bad manifest among those fails the search: falling back to an older backup is the user's choice to make.
+ * What `latest` means in one storage. Undefined only when no ordinary backup matches the tag and the time.
+ * A bad manifest that is newer than the answer fails the search: falling back is the user's choice to make.
  */
 export async function findLatest(
   repository: Repository,
-  query: Omit<BackupKey, "id"> & { tag?: string | undefined; before?: string | undefined },
+  query: LatestQuery,
   signal: AbortSignal,
-): Promise<Manifest | undefined> {
-  const { namespace, target, tag } = query;
-  const beforeMs = query.before === undefined ? Number.POSITIVE_INFINITY : Date.parse(query.before);
-  const { backups } = await repository.list({ namespace, target }, signal);
-  const candidates = backups
-    .map((key) => ({ key, ...readId(key.id) }))
-    .filter((one) => one.secondMs === undefined || (one.secondMs < beforeMs && (tag === undefined || one.tag === tag)))
-    .map(({ key, secondMs }) => ({ key, latestMs: secondMs === undefined ? Number.MAX_SAFE_INTEGER : secondMs + 999 }))
-    .sort((a, b) => b.latestMs - a.latestMs);
-
-  let best: Manifest | undefined;
-  for (const { key, latestMs } of candidates) {
-    const bestMs = best ? Date.parse(best.startTime) : Number.NEGATIVE_INFINITY;
-    if (latestMs < bestMs) break;
-    const manifest = await repository.readManifest(key, signal);
-    if (manifest?.purpose !== "ordinary" || (tag !== undefined && manifest.tag !== tag)) continue;
-    const startMs = Date.parse(manifest.startTime);
-    if (startMs < beforeMs && startMs > bestMs) best = manifest;
+): Promise<Latest | undefined> {
+  const { backups } = await repository.list({ namespace: query.namespace, target: query.target }, signal);
+  const listed = backups.filter((one) => mayMatch(one, query));
+  const search = new Search(query);
+  for await (const one of readHistory(repository, listed, { signal, isWanted: (next) => search.wants(next) })) {
+    search.consider(one);
+    if (search.isOver) break;
   }
-  return best;
+  return search.conclude();
 }
 
-/** The tag and the time that an id carries, if Lifeboat made it. */
-export function readId(id: string): { tag?: string | undefined; secondMs?: number } {
-  const [, tag, stamp] = /^(.+)-(\d{14})-[0-9a-f]{6}$/.exec(id) ?? [];
-  const secondMs = Date.parse(stamp?.replace(/(....)(..)(..)(..)(..)(..)/, "$1-$2-$3T$4:$5:$6Z") ?? "");
-  return Number.isNaN(secondMs) ? {} : { tag, secondMs };
+/** Is shown a target's backups from the newest to the oldest. */
+class Search {
+  readonly #query: LatestQuery;
+  readonly #lookedBack = new Map<string | undefined, number>();
+  #isCutShort = false;
+  #newest: Stored | undefined;
+  #best: Stored | undefined;
+  /** The best, while only the backup before it can show whether it is a selection. */
+  #doubted: Stored | undefined;
+  /** Our newest backup that is older than the best, when the best is another installation's. */
+  #ours: Stored | undefined;
+  #tooLate: Stored | undefined;
+  #misdated: Stored | undefined;
+  #unreadable: Unreadable | undefined;
+
+  constructor(query: LatestQuery) {
+    this.#query = query;
+  }
+
+  get isOver(): boolean {
+    const best = this.#best;
+    if (!best || this.#doubted || !isWhole(best.coverage)) return false;
+    return !this.#isForeign(best) || this.#ours !== undefined;
+  }
+
+  wants({ id }: Listed): boolean {
+    const best = this.#best;
+    if (!best || !(isWhole(best.coverage) || (best.schedule && holdsData(best.coverage)))) return true;
+    const { tag } = readId(id);
+    const count = (this.#lookedBack.get(tag) ?? 0) + 1;
+    this.#lookedBack.set(tag, count);
+    this.#isCutShort ||= count > LOOK_BACK;
+    return count <= LOOK_BACK;
+  }
+
+  consider(one: Stored | Unreadable): void {
+    if ("failure" in one) {
+      if (!this.#best) throw one.failure;
+      this.#unreadable ??= one;
+    } else if (!matches(one, this.#query)) return;
+    else if (isTooLate(one, this.#query)) this.#tooLate = one;
+    else this.#weigh(one);
+  }
+
+  #weigh(one: Stored): void {
+    this.#newest ??= one;
+    if (isMisdated(one)) this.#misdated ??= one;
+    const isSelection = this.#doubted && seemsSelectionOf(this.#doubted.manifest, one.manifest);
+    this.#best = isSelection && holdsData(one.coverage) ? one : weigh(this.#best, one);
+    this.#doubted = this.#best === one && mayBeSelection(one.manifest) ? one : undefined;
+    if (this.#best === one) this.#ours = undefined;
+    else if (one.manifest.origin.installation === this.#query.installation && !isImport(one.manifest.origin)) {
+      this.#ours ??= one;
+    }
+  }
+
+  conclude(): Latest | undefined {
+    const [best, late, unreadable] = [this.#best, this.#tooLate, this.#unreadable];
+    if (!best) {
+      if (late) throw new Failure("BackupNotFound", `${lateWarning(late)} There is no earlier one that matches.`);
+      return undefined;
+    }
+    if (unreadable && newestFirst(unreadable, best) < 0) throw unreadable.failure;
+    if (this.#ours && this.#isForeign(best)) throw ambiguous(best.manifest, this.#ours.manifest);
+    return { manifest: best.manifest, warnings: this.#warningsAbout(best).filter((text) => typeof text === "string") };
+  }
+
+  #warningsAbout(best: Stored): (string | false | undefined)[] {
+    const { id, origin } = best.manifest;
+    const newest = this.#newest?.manifest ?? best.manifest;
+    const limits = describeCoverage(coverageOfManifest(best.manifest));
+    const newestLimits = describeCoverage(coverageOfManifest(newest)) ?? "fewer parts";
+    return [
+      limits && `Backup ${id} holds ${limits}.`,
+      newest.id !== id && `Backup ${newest.id} is newer, but holds ${newestLimits}. To use it, name its id.`,
+      this.#tooLate && lateWarning(this.#tooLate),
+      this.#misdated && misdatedWarning(this.#misdated.manifest.id, this.#misdated),
+      this.#unreadable && `An older backup could not be compared. ${this.#unreadable.failure.message}`,
+      this.#isCutShort &&
+        this.#query.createdAt &&
+        this.#isForeign(best) &&
+        `Backup ${id} is from installation ${listNames([origin.installation])}, and none of the ${LOOK_BACK} ` +
+          "before it is from this one. If both are in use, give each a prefix of its own.",
+    ];
+  }
+
+  /** An import is put there on purpose, for whoever uses the storage. */
+  #isForeign({ manifest: { origin } }: Stored): boolean {
+    const { installation = origin.installation } = this.#query;
+    return origin.installation !== installation && !isImport(origin);
+  }
+}
+
+function mayMatch(one: Listed, { tag, before }: LatestQuery): boolean {
+  const named = readId(one.id);
+  if (named.secondMs === undefined) return true;
+  if ((tag ?? named.tag) !== named.tag) return false;
+  return before === undefined || named.secondMs < Date.parse(before) || isMisdated(boundsOf(one));
+}
+
+function matches(one: Stored, { tag = one.manifest.tag, before }: LatestQuery): boolean {
+  return one.manifest.tag === tag && (before === undefined || takenMsOf(one) < Date.parse(before));
+}
+
+/**
+ * Three clocks have a say. In our own installation, the one that dated the Restore also dated the Backup. Otherwise
+ * the writer's and the store's must agree: the first may be ahead, and the second dates a copy by its copying.
+ */
+function isTooLate(one: Stored, { createdAt, installation }: LatestQuery): boolean {
+  if (!createdAt) return false;
+  const limitMs = endOfSecond(createdAt.getTime());
+  const { origin } = one.manifest;
+  const requestMs = origin.installation === installation && !isMisdated(one) ? Date.parse(origin.requestTime ?? "") : 0;
+  return requestMs > limitMs || Math.min(one.startMs, endOfSecond(one.writtenMs)) > limitMs;
+}
+
+function lateWarning({ manifest }: Stored): string {
+  return `Backup ${manifest.id} was taken after this Restore was created, so it is not its latest. To use it, name its id.`;
+}
+
+function ambiguous(theirs: Manifest, ours: Manifest): Failure {
+  return new Failure(
+    "LatestAmbiguous",
+    `The newest backup of "${theirs.target}", ${theirs.id}, is from another installation, ` +
+      `${listNames([theirs.origin.installation])}. This installation's newest is ${ours.id}. Name one of them by its id.`,
+  );
 }

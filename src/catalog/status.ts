@@ -1,11 +1,16 @@
 import type { BackupStatus } from "../api/backup.ts";
 import type { Manifest } from "../archive/manifest.ts";
+import type { Place } from "../archive/repository.ts";
 import { formatSize } from "../base/size.ts";
+import { coverageOfManifest } from "./coverage.ts";
 
-export function statusOfLocal({ engine, origin, possiblyInconsistent }: Manifest): BackupStatus {
+export function statusOfLocal(manifest: Manifest): BackupStatus {
+  const { engine, origin, possiblyInconsistent } = manifest;
   return {
     engine: engine.name,
     database: origin.database,
+    coverage: coverageOfManifest(manifest),
+    schedule: origin.schedule,
     engineVersion: engine.version,
     engineBackupId: engine.backupId,
     possiblyInconsistent,
@@ -13,14 +18,14 @@ export function statusOfLocal({ engine, origin, possiblyInconsistent }: Manifest
 }
 
 /** What a Backup's status says about a stored backup. */
-export function statusOfStored(manifest: Manifest, location: string): BackupStatus {
+export function statusOfStored(manifest: Manifest, place: Place): BackupStatus {
   const { artifacts, engineObjects } = manifest;
   const sizeBytes = plainSizeOf(manifest);
   const [only] = artifacts.length === 1 ? artifacts : [];
   return {
     ...statusOfLocal(manifest),
     backupId: manifest.id,
-    location,
+    ...place,
     sizeBytes,
     size: formatSize(sizeBytes),
     storedBytes: totalSize([...artifacts.flatMap(({ objects }) => objects), ...(engineObjects?.objects ?? [])]),

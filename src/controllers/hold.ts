@@ -1,10 +1,11 @@
 import { BACKUP_CONDITIONS, type Backup } from "../api/backup.ts";
 import { setHolds } from "../catalog/holds.ts";
+import { placesOf } from "../catalog/places.ts";
 import { conditionOf, withCondition } from "../kube/conditions.ts";
 import type { WorkQueue } from "../kube/queue.ts";
 import { keyOf } from "../kube/watch-cache.ts";
 import { withHold } from "./backup-findings.ts";
-import { problemOf, storagesOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
+import { problemOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
 
 const FAULT_RECHECK_MS = 60_000;
 
@@ -20,7 +21,7 @@ export function startHoldController(upkeep: Upkeep): WorkQueue {
     const stored = storedKeyOf(backup);
     await upkeep.fence();
     try {
-      if (stored) await setHolds(tenant, { key: stored, storages: storagesOf(backup), isHeld }, shutdown);
+      if (stored) await setHolds(tenant, { key: stored, places: placesOf(backup), isHeld }, shutdown);
     } catch (error) {
       shutdown.throwIfAborted();
       const { reason, message: cause } = problemOf(error, tenant);

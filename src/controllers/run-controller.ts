@@ -1,4 +1,3 @@
-import { scheduleOf } from "../api/backup.ts";
 import { GROUP, type Resource } from "../api/resource.ts";
 import { isFinished } from "../api/run.ts";
 import { Failure, hasReason, messageOf } from "../base/failure.ts";
@@ -16,6 +15,7 @@ import { keyOf, type WatchCache } from "../kube/watch-cache.ts";
 import type { RunContext, RunEnd } from "../runs/context.ts";
 import type { Operator } from "./operator.ts";
 import { type FullRunStatus, type RunSpec, RunStatusFeed } from "./run-status.ts";
+import { scheduleThatAsked } from "./schedule/membership.ts";
 
 /** Keeps a deleted object until its run has stopped and tidied up. */
 export const RUN_FINALIZER = `${GROUP}/run`;
@@ -170,11 +170,12 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
             `written. To go back, run "lifeboat restore --undo ${object.metadata.name}".`,
         );
       }
+      const schedule = await scheduleThatAsked(this.#operator, object);
       return (await execute(this.#operator, {
         latest: () => this.#latest(object),
         claimant: this.#claimantOf(object),
         record: this.#kind.recordOf(object),
-        context: this.#contextOf(object, { record, checkpoint, feed, cancel }),
+        context: { ...this.#contextOf(object, { record, checkpoint, feed, cancel }), schedule },
         procedure: (context) => this.#kind.run(object, context),
       })) as RunEnd<Status>;
     } catch (error) {
@@ -203,7 +204,6 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
       tenant: this.#operator.tenantFor(namespace, log.child({ kind: this.#kind.kind, namespace, name })),
       name,
       createdAt: new Date(creationTimestamp),
-      schedule: scheduleOf(object),
       checkpoints: {
         load: async () => own.checkpoint,
         save: (checkpoint) => fence().then(() => own.record.save(checkpoint)),

@@ -1,5 +1,5 @@
 import { writeFile } from "node:fs/promises";
-import { backupKind, scheduleOf } from "../api/backup.ts";
+import { backupKind } from "../api/backup.ts";
 import { parseSpec } from "../api/parse.ts";
 import { restoreKind } from "../api/restore.ts";
 import { isFinished } from "../api/run.ts";
@@ -62,7 +62,7 @@ async function carryOut(
     tenant,
     name: run.metadata.name,
     createdAt: new Date(run.metadata.creationTimestamp),
-    schedule: scheduleOf(run),
+    schedule: task.schedule,
     checkpoints: new ClusterRecord(client, task.record),
     async report(report) {
       if (report.message !== last.message) tenant.log.info({ reason: report.reason }, report.message);

@@ -2,6 +2,7 @@ import * as z from "zod";
 import { type BackupSpec, type BackupStatus, backupKind } from "../api/backup.ts";
 import { Failure, messageOf } from "../base/failure.ts";
 import { setHolds } from "../catalog/holds.ts";
+import { placesOf } from "../catalog/places.ts";
 import { statusOfLocal, statusOfStored } from "../catalog/status.ts";
 import { type BackupOrder, checkOrder } from "./backup-order.ts";
 import { checkpointFields, Journal, reportSchema } from "./checkpoint.ts";
@@ -41,7 +42,7 @@ async function backUp(session: BackupSession, spec: BackupSpec): Promise<Report<
     await reporter.running("Starting");
     journal.state.startTime = reporter.status.startTime;
     const taken = await takeBackup(session, order);
-    if (spec.hold && taken.location) await hold(session, taken, order);
+    if (spec.hold && taken.place) await hold(session, taken, spec);
     return completed(session, taken);
   } catch (error) {
     const { reason, message } = session.failureOf(error);
@@ -50,14 +51,9 @@ async function backUp(session: BackupSession, spec: BackupSpec): Promise<Report<
   }
 }
 
-async function hold(
-  { tenant, context, reporter }: BackupSession,
-  taken: TakenBackup,
-  order: BackupOrder,
-): Promise<void> {
-  const failed = taken.copies.filter(({ phase }) => phase === "Failed").map(({ storage }) => storage);
-  const storages = order.storages.filter((name) => !failed.includes(name));
-  await setHolds(tenant, { key: taken.manifest, storages, isHeld: true }, context.shutdown).catch((error) =>
+async function hold({ tenant, context, reporter }: BackupSession, taken: TakenBackup, spec: BackupSpec): Promise<void> {
+  const places = placesOf({ spec, status: { ...taken.place, copies: taken.copies } });
+  await setHolds(tenant, { key: taken.manifest, places, isHeld: true }, context.shutdown).catch((error) =>
     reporter.warn(`The hold could not be placed: ${messageOf(error)}`),
   );
 }
@@ -79,15 +75,15 @@ function orderOf(spec: BackupSpec, schedule: string | undefined): BackupOrder {
 }
 
 function completed({ reporter, journal }: BackupSession, taken: TakenBackup): Report<BackupStatus> {
-  const { manifest, location, copies } = taken;
-  const status = location ? statusOfStored(manifest, location) : statusOfLocal(manifest);
+  const { manifest, place, copies } = taken;
+  const status = place ? statusOfStored(manifest, place) : statusOfLocal(manifest);
   reporter.set({ ...status, attempts: journal.state.attempts, copies: copies.length > 0 ? copies : undefined });
   reporter.warn(...manifest.warnings);
   for (const { phase, storage, message } of copies) {
     if (phase === "Failed") reporter.warn(`The copy to "${storage}" failed: ${message}`);
   }
-  const message = location
-    ? `Stored ${status.size} at ${location}`
+  const message = place
+    ? `Stored ${status.size} at ${place.location}`
     : `Kept on the database's disk as ${manifest.engine.backupId}`;
   return reporter.final("Completed", "Completed", message, status.sizeBytes);
 }

@@ -32,7 +32,10 @@ export async function chooseSource(session: Session, from: RestoreSpec["from"]):
   await assertMayRead(tenant, storage, scope.namespace);
   const repository = await session.storage(storage, signal);
   await repository.store.probe(signal);
-  const id = from.backupId ?? (await findLatest(repository, { ...scope, ...from.latest }, signal))?.id;
+  const asker = { installation: tenant.installation, createdAt: session.context.createdAt };
+  const latest = from.latest && (await findLatest(repository, { ...scope, ...from.latest, ...asker }, signal));
+  session.reporter.warn(...(latest?.warnings ?? []));
+  const id = from.backupId ?? latest?.manifest.id;
   return id === undefined ? undefined : { storages: [storage], key: { ...scope, id } };
 }
 

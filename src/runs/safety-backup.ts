@@ -27,14 +27,14 @@ export async function takeSafetyBackup(session: RestoreSession, storage: string,
     const { engine } = await session.target(signal);
     const options = { [engine]: prepared.safetyOptions };
     journal.state.attempts = 0;
-    const { manifest, location } = await takeBackup(session, { storages: [storage], tag: "safety", options, precedes });
+    const { manifest, place } = await takeBackup(session, { storages: [storage], tag: "safety", options, precedes });
     endWork(session);
     await tidy(session);
 
     void reporter.step("Verifying");
     const choice = { storages: [storage], key: keyOf(session, manifest.id) };
     await prepareRestore(session, choice, { options: {}, ignoreVersion: false, undo: precedes, signal });
-    reporter.set({ safetyBackup: { storage, backupId: manifest.id, location: location ?? "" } });
+    reporter.set({ safetyBackup: { storage, backupId: manifest.id, location: place?.location ?? "" } });
     await saveRestore(session);
   } catch (error) {
     signal.throwIfAborted();

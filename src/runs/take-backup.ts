@@ -2,9 +2,11 @@ import type { CopyStatus } from "../api/backup.ts";
 import { optionsFor } from "../api/engines/index.ts";
 import { newBackupId } from "../archive/layout.ts";
 import { FORMAT_VERSION, type Manifest } from "../archive/manifest.ts";
+import type { Place } from "../archive/repository.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { LIFEBOAT_VERSION } from "../base/release.ts";
 import { backoffMs, sleep } from "../base/waiting.ts";
+import { coverageOfOptions } from "../catalog/coverage.ts";
 import { addressesOf } from "../tenant/addresses.ts";
 import { type BackupOrder, checkOrder } from "./backup-order.ts";
 import type { Work } from "./checkpoint.ts";
@@ -20,7 +22,7 @@ export const PATIENCE_MS = 30_000;
 export interface TakenBackup {
   manifest: Manifest;
   /** Undefined when nothing was stored. */
-  location: string | undefined;
+  place: Place | undefined;
   copies: CopyStatus[];
 }
 
@@ -121,9 +123,11 @@ async function attempt(session: Session, order: BackupOrder, work: Work): Promis
       run: context.name,
       database: addressesOf(spec, tenant.namespace),
       schedule: order.precedes ? undefined : context.schedule,
+      requestTime: context.createdAt.toISOString(),
     },
     engine: { name: engine, version: snapshot.version, backupId: snapshot.engineBackupId, details: snapshot.details },
     contents: snapshot.contents,
+    coverage: order.precedes ? undefined : coverageOfOptions(order.options),
     possiblyInconsistent: snapshot.possiblyInconsistent,
     warnings: (snapshot.warnings ?? []).map((warning) => reporter.clean(warning)),
     artifacts: sink?.artifacts ?? [],
@@ -141,7 +145,7 @@ async function attempt(session: Session, order: BackupOrder, work: Work): Promis
   }
   return {
     manifest,
-    location: repository?.locate(key),
+    place: repository?.placeOf(key),
     copies: copies.map((copy) => describeCopy(session, copy, key.id)),
   };
 }
@@ -166,7 +170,7 @@ async function findPublished(session: Session, work: Work): Promise<TakenBackup 
     }
     return {
       manifest,
-      location: repository.locate(key),
+      place: repository.placeOf(key),
       copies: copies.map((copy) => describeCopy(session, copy, key.id)),
     };
   } catch {
@@ -197,5 +201,5 @@ async function tryCopy(copy: Copy, work: () => Promise<void>): Promise<void> {
 function describeCopy(session: Session, { storage, repository, failure }: Copy, id: string): CopyStatus {
   return failure
     ? { storage, phase: "Failed", message: session.reporter.clean(failure.message) }
-    : { storage, phase: "Completed", location: repository.locate(keyOf(session, id)) };
+    : { storage, phase: "Completed", ...repository.placeOf(keyOf(session, id)) };
 }

@@ -1,6 +1,6 @@
 import { BACKUP_CONDITIONS, type Backup, backupKind, isImpaired, scheduleOf } from "../../api/backup.ts";
 import { formatSize } from "../../base/size.ts";
-import { readId } from "../../catalog/latest.ts";
+import { readId } from "../../catalog/dating.ts";
 import { conditionOf } from "../../kube/conditions.ts";
 import { badInput, EXIT, type ExitCode } from "../exit-codes.ts";
 import type { ListFlags } from "../stored/list.ts";

@@ -2,7 +2,7 @@ import { backupKind } from "../../api/backup.ts";
 import { type Restore, restoreKind } from "../../api/restore.ts";
 import { storageKind } from "../../api/storage.ts";
 import { targetKind } from "../../api/target.ts";
-import { readId } from "../../catalog/latest.ts";
+import { readId } from "../../catalog/dating.ts";
 import { badInput, EXIT, type ExitCode } from "../exit-codes.ts";
 import type { Terminal } from "../terminal.ts";
 import { printResult } from "../view/output.ts";

@@ -36,7 +36,7 @@ export async function findBackup(
     throw badInput(`"${wanted}" fits several targets: ${owners.slice(0, 10).join(", ")}. Choose with -n and --target.`);
   }
   const manifest = await (wanted === "latest"
-    ? findLatest(repository, key, signal)
+    ? findLatest(repository, key, signal).then((latest) => latest?.manifest)
     : repository.readManifest(key, signal));
   return manifest ?? Promise.reject(notFound());
 }

@@ -40,7 +40,7 @@ export async function importArchive(terminal: Terminal, file: string, given: Imp
   return withSource(flags, undefined, signal, async ({ repository, namespace = "default" }) => {
     const key = { namespace, target: flags.target, id: newBackupId(flags.tag, taken) };
     repository.assertWritable();
-    assertFitsIn(await findLatest(repository, key, signal), archive, flags);
+    assertFitsIn((await findLatest(repository, key, signal))?.manifest, archive, flags);
     const manifest = await store(terminal, repository, { key, archive, taken, flags }).catch(async (error: unknown) => {
       await repository.discard(key, AbortSignal.timeout(30_000)).catch(() => {});
       throw error;

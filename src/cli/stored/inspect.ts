@@ -96,7 +96,7 @@ async function lookInside(
 }
 
 function factsOf(manifest: Manifest, location: string): [string, Cell][] {
-  const { size, storedBytes = 0, sha256 } = statusOfStored(manifest, location);
+  const { size, storedBytes = 0, sha256 } = statusOfStored(manifest, { location });
   const { id, namespace, target, purpose, startTime, origin, engine, artifacts } = manifest;
   const layers = new Set(artifacts.flatMap(({ compression, encryption }) => [compression, encryption]));
   const form = [...layers].filter((layer) => layer !== "none").join(", ");

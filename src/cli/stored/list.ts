@@ -48,7 +48,7 @@ export function listStored(terminal: Terminal, flags: ListFlags): Promise<ExitCo
 
 function entryOf(manifest: Manifest, location: string, isHeld: boolean): { row: BackupRow; item: object } {
   const { namespace, target, id, tag, purpose, startTime, completionTime, engine, artifacts } = manifest;
-  const { sizeBytes, storedBytes = 0, sha256 } = statusOfStored(manifest, location);
+  const { sizeBytes, storedBytes = 0, sha256 } = statusOfStored(manifest, { location });
   const isEncrypted = artifacts.some(({ encryption }) => encryption !== "none");
   const wide = {
     ENGINE: engine.name,

@@ -145,7 +145,7 @@ export class CatalogEntries {
     await this.#upkeep.writers.backups.status(entry, (before, current) => {
       if (isFinished(before)) return before;
       const status: Backup["status"] = {
-        ...statusOfStored(manifest, location),
+        ...statusOfStored(manifest, { location }),
         copies: before.copies,
         phase: "Completed",
         purpose: purpose === "safety" ? "Safety" : "Ordinary",

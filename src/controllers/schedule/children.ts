@@ -17,6 +17,14 @@ export function marksOf(label: string, schedule: string): Marks {
   return { labels: { [label]: fittingName(schedule, MAX_LABEL_LENGTH) }, annotations: { [label]: schedule } };
 }
 
+export function stemOf(name: string): string {
+  return fittingName(name, MAX_STEM_LENGTH);
+}
+
+export function childName(stem: string, slotMs: number): string {
+  return `${stemOf(stem)}-${slotStamp(slotMs)}`;
+}
+
 export function slotOf({ metadata }: Resource<unknown, unknown>): number {
   return Date.parse(metadata.annotations?.[SLOT_ANNOTATION] ?? metadata.creationTimestamp);
 }
@@ -31,7 +39,7 @@ export async function createChild(
   child: { kind: Kind; label: string; stem: string; slotMs: number; spec: object },
 ): Promise<string> {
   const { kind, slotMs, spec } = child;
-  const name = `${fittingName(child.stem, MAX_STEM_LENGTH)}-${slotStamp(slotMs)}`;
+  const name = childName(child.stem, slotMs);
   const { labels, annotations } = marksOf(child.label, schedule);
   const metadata = { name, labels, annotations: { ...annotations, [SLOT_ANNOTATION]: timeText(slotMs) } };
   await fence();

@@ -8,7 +8,7 @@ import type { Health } from "../../kube/conditions.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
 import { delayOf, parseTimetable, slotsBetween, timeText } from "../../schedules/slots.ts";
 import { isAtWork, type Upkeep } from "../upkeep.ts";
-import { createChild, slotOf } from "./children.ts";
+import { childName, createChild, slotOf } from "./children.ts";
 
 /** After its timeout, a run has this long to tidy up before the schedule stops waiting for it. */
 const GRACE_MS = 10 * 60_000;
@@ -68,6 +68,10 @@ export async function fire(
   try {
     for (const stuck of earlier) await cancel(upkeep, stuck);
     const child = { kind: backupKind, label: SCHEDULE_LABEL, stem: metadata.name, slotMs, spec: spec.template };
+    // Before the Backup exists, as its run asks whose it is.
+    const orderedBackup = childName(metadata.name, slotMs);
+    await upkeep.fence();
+    await upkeep.writers.schedules.status(schedule, (before) => ({ ...before, orderedBackup }));
     const lastBackup = await createChild(upkeep, schedule, child);
     const served = new Set([slotMs, ...backups.map(slotOf)]);
     const missed = due.filter((slot) => !served.has(slot)).length;

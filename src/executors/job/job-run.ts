@@ -143,6 +143,7 @@ export class JobRun {
       is: "run",
       record: { ...this.#assignment.record, name: record.name },
       mailbox: baseNameOf(this.#run),
+      schedule: context.schedule,
     } as const;
     const needs = await needsOfRun(this.#run, context.tenant.resources, isRecovery);
     const planned = await planLaunch(this.#operator, latest(), { job, task, needs });

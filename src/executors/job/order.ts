@@ -13,7 +13,7 @@ export const FENCE_MS = 10_000;
 /** What the operator tells a Job, in its pod's spec. The Job reads everything else from the API server. */
 export interface Order {
   /** `delete` removes a finished Backup's data, and answers in the pod's termination message. */
-  task: { is: "run"; record: RecordPlace; mailbox: string } | { is: "delete" };
+  task: { is: "run"; record: RecordPlace; mailbox: string; schedule?: string | undefined } | { is: "delete" };
   jobName: string;
   run: { kind: string; namespace: string; name: string; uid: string };
   installation: string;

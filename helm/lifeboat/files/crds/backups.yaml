@@ -448,6 +448,30 @@ spec:
                 location:
                   description: The folder that holds the backup.
                   type: string
+                endpoint:
+                  description: 'The S3 service that location is in: its host, or AWS.'
+                  type: string
+                coverage:
+                  description: How much of the target it holds. Empty for a whole backup.
+                  type: object
+                  properties:
+                    only:
+                      description: The selections that it was taken with, such as caches or paths.
+                      type: object
+                      additionalProperties:
+                        type: array
+                        items:
+                          type: string
+                    configurationOnly:
+                      description: It holds definitions, but no data.
+                      type: boolean
+                schedule:
+                  description: The BackupSchedule of this installation that asked for it.
+                  type: string
+                storedTime:
+                  description: When the store wrote it. Set only if startTime is later, by a wrong clock.
+                  type: string
+                  format: date-time
                 engine:
                   description: The engine that took it.
                   type: string
@@ -494,6 +518,9 @@ spec:
                         description: Whether this copy was stored.
                       location:
                         description: Where it is.
+                        type: string
+                      endpoint:
+                        description: 'The S3 service that location is in: its host, or AWS.'
                         type: string
                       message:
                         description: Why it failed, or what is wrong with it.

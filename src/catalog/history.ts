@@ -1,0 +1,46 @@
+import type { Manifest } from "../archive/manifest.ts";
+import type { Listing, Repository } from "../archive/repository.ts";
+import type { Failure } from "../base/failure.ts";
+import { PARALLEL_REQUESTS } from "../storage/parallel.ts";
+import { coverageOfManifest } from "./coverage.ts";
+import { type Dates, newestFirst, orderMsOf, readId } from "./dating.ts";
+import type { Ranked } from "./ranking.ts";
+
+export type Listed = Listing["backups"][number];
+export type Stored = Dates & Ranked & { manifest: Manifest };
+export type Unreadable = Dates & { failure: Failure };
+
+export function storedOf(manifest: Manifest, { modified }: Listed): Stored {
+  const dates = { startMs: Date.parse(manifest.startTime), writtenMs: modified.getTime() };
+  return { ...dates, manifest, coverage: coverageOfManifest(manifest), schedule: manifest.origin.schedule };
+}
+
+/** The latest dates that a backup can have, with no manifest read: an id carries its time to the second. */
+export function boundsOf({ id, modified }: Listed): Dates {
+  const { secondMs } = readId(id);
+  return { startMs: secondMs === undefined ? modified.getTime() : secondMs + 999, writtenMs: modified.getTime() };
+}
+
+/**
+ * The ordinary backups among those listed, newest first. Manifests are read as they are asked for, in growing
+ * batches, so a search that ends early reads few. `isWanted` is asked just before a read, and spares it.
+ */
+export async function* readHistory(
+  repository: Repository,
+  listed: Listed[],
+  { signal, isWanted = () => true }: { signal: AbortSignal; isWanted?: (one: Listed) => boolean },
+): AsyncIterable<Stored | Unreadable> {
+  const unread = listed.map((one) => ({ one, boundMs: orderMsOf(boundsOf(one)) }));
+  unread.sort((a, b) => a.boundMs - b.boundMs);
+  const read: (Stored | Unreadable)[] = [];
+  for (let size = 1; unread.length > 0; size = Math.min(size * 2, PARALLEL_REQUESTS)) {
+    const batch = new Map(unread.splice(-size).flatMap(({ one }) => (isWanted(one) ? [[one.id, one]] : [])));
+    for await (const result of repository.readManifests([...batch.values()], signal)) {
+      const one = batch.get(result.key.id) as Listed;
+      if ("failure" in result) read.push({ ...boundsOf(one), failure: result.failure });
+      else if (result.manifest.purpose === "ordinary") read.push(storedOf(result.manifest, one));
+    }
+    const nextMs = unread.at(-1)?.boundMs ?? Number.NEGATIVE_INFINITY;
+    yield* read.sort(newestFirst).splice(0, read.filter((one) => orderMsOf(one) > nextMs).length);
+  }
+}
