@@ -19,6 +19,7 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       project("unit", []),
+      project("simulation", []),
       project("integration", ["s3"]),
       project("cluster", ["s3", "cluster"]),
       // One file at a time, as some restart the node's API server.

@@ -26,7 +26,7 @@ async function testEverything(args: string[]): Promise<number> {
   process.env.LAB_NO_BUILD = "1";
   // Side by side: the node's tests spend much of their time waiting for pods.
   const [tests, nodeTests] = await Promise.all([
-    runAttached(vitest(["unit", "integration", "cluster"], filters)),
+    runAttached(vitest(["unit", "simulation", "integration", "cluster"], filters)),
     obstacle ? 0 : runOnNode(vitest(["node"], filters)),
   ]);
   const exitCodes = { lint, tests, "node tests": nodeTests };

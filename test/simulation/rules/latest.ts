@@ -1,0 +1,60 @@
+// What `from.latest` may mean.
+import { INSTALLATION } from "../operator-process.ts";
+import { demand } from "./violation.ts";
+
+/** The API server and the store keep whole seconds. */
+export const TICK_MS = 1000;
+
+export function isOwn({ manifest }) {
+  return manifest.origin.installation === INSTALLATION;
+}
+
+/** Whether a newer backup holds all that an older one does, or all that their common schedule now asks for. */
+export function displaces(newer, older) {
+  const [{ caches, configurationOnly }, old] = [newer.snapshot.options, older.snapshot.options];
+  if (configurationOnly && !old.configurationOnly) return false;
+  const { schedule } = newer.manifest.origin;
+  if (!caches || (schedule && schedule === older.manifest.origin.schedule)) return true;
+  return old.caches?.every((cache) => caches.includes(cache)) ?? false;
+}
+
+/**
+ * For each bucket that a Restore's storage has meant: the ordinary backups of its source that were there before it was
+ * created, and still are.
+ */
+export function ordinaryBackupsFor(ledger, { object: { metadata, spec }, createdMs }) {
+  const { storageRef, sourceNamespace = metadata.namespace, sourceTarget = spec.targetRef.name } = spec.from;
+  const buckets = ledger
+    .versionsSince(createdMs, "backupstorages", metadata.namespace)
+    .filter((storage) => storage.metadata.name === storageRef.name)
+    .map((storage) => ledger.world.bucketOf(storage.spec));
+  const candidates = ledger.stored.filter(
+    ({ folder, manifest, publishedMs, removedMs }) =>
+      folder.startsWith(`${sourceNamespace}/${sourceTarget}/`) &&
+      manifest.purpose === "ordinary" &&
+      publishedMs < createdMs - TICK_MS &&
+      !removedMs,
+  );
+  return [...new Set(buckets)].map((bucket) => candidates.filter((one) => one.bucket === bucket));
+}
+
+export function checkLatest(ledger, run, id) {
+  const places = ledger.stored.filter(({ manifest }) => manifest.id === id);
+  const [{ manifest, snapshot }] = places;
+  const took = `${run.label} took ${id}`;
+  ledger.reached.add("latest restored");
+  demand(manifest.purpose === "ordinary", "latest is never a safety backup", took);
+  const lateMs = snapshot.takenMs - run.createdMs;
+  demand(lateMs <= TICK_MS, "latest is never taken after the Restore was created", `${took}, ${lateMs} ms after`);
+
+  const orderMs = Math.max(...places.map((one) => one.orderMs));
+  const isBetter = (other) => {
+    if (other.manifest.id === id || other.isDamaged) return false;
+    if (!isOwn(places[0]) && isOwn(other)) return other.snapshot.isWhole || !snapshot.isWhole;
+    if (isOwn(places[0]) !== isOwn(other)) return false;
+    if (other.orderMs > orderMs + TICK_MS) return displaces(other, places[0]);
+    return other.snapshot.isWhole && !displaces(places[0], other);
+  };
+  const rivals = ordinaryBackupsFor(ledger, run).map((all) => all.find(isBetter));
+  demand(!rivals.every(Boolean), "latest is our own newest whole backup", `${took}, not ${rivals[0]?.label}`);
+}
