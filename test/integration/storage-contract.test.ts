@@ -3,12 +3,14 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { eventually } from "../support/eventually.ts";
 import { collect, command, failure, noise, sha256, signal } from "../unit/archive-samples.ts";
-import { folderPlace, PART_BYTES, PLACES } from "./storage-places.ts";
+import { folderPlace, PART_BYTES, PLACES, s3Place, simulatedPlace } from "./storage-places.ts";
 
 const once = { lock: false, signal };
 const keysIn = async (store, prefix) => (await Array.fromAsync(store.list(prefix, signal), ({ key }) => key)).sort();
 
-describe.each(PLACES)("a store in %s", (_, newPlace) => {
+const SIMULATED = ["the simulation", simulatedPlace];
+
+describe.each([...PLACES, SIMULATED])("a store in %s", (_, newPlace) => {
   test.each([0, 1, PART_BYTES, 2 * PART_BYTES + 1])("holds %i bytes written from one reused buffer", async (size) => {
     const place = await newPlace();
     const { store } = await place.open();
@@ -31,17 +33,6 @@ describe.each(PLACES)("a store in %s", (_, newPlace) => {
     {
       await using upload = store.upload("a/b", signal);
       await upload.write(noise(PART_BYTES + 1));
-    }
-    expect(await place.contents()).toEqual([]);
-  });
-
-  test("giving an upload up does not wait for the bandwidth limit", async () => {
-    const place = await newPlace();
-    const { store } = await place.open({ bandwidthLimit: "1k" });
-    {
-      await using upload = store.upload("a/b", signal);
-      await upload.write(noise(place.proxy ? PART_BYTES + 1 : 2 ** 20 + 1));
-      await eventually(async () => expect(await place.contents()).toEqual([expect.stringMatching(/open|partial/)]));
     }
     expect(await place.contents()).toEqual([]);
   });
@@ -115,6 +106,49 @@ describe.each(PLACES)("a store in %s", (_, newPlace) => {
       await expect(change()).rejects.toMatchObject(failure("StorageReadOnly"));
     }
     expect(String(await collect(store.read("a", signal)))).toBe("kept");
+  });
+
+  test("an object is dated by the store's clock, to the second", async () => {
+    const place = await newPlace();
+    const { store } = await place.open();
+    const beforeMs = Date.now();
+    await store.create("a", Buffer.of(1), once);
+    const [{ modified }] = await Array.fromAsync(store.list("", signal));
+    // A file system's clock lags by a tick.
+    expect(modified.getTime()).toBeGreaterThan(beforeMs - 1100);
+    expect(modified.getTime()).toBeLessThanOrEqual(Date.now());
+  });
+});
+
+describe.each([["S3", s3Place], SIMULATED])("object lock in %s", (_, newPlace) => {
+  test("keeps an upload, and a small object that asks for it", async () => {
+    const place = await newPlace({ bucket: { objectLock: true } });
+    const { store } = await place.open({ s3: { objectLock: { mode: "Compliance", retainFor: "1h" } } });
+    await using upload = store.upload("data", signal);
+    await upload.write(Buffer.of(1));
+    await upload.commit();
+    await store.create("locked", Buffer.of(1), { lock: true, signal });
+    await store.create("free", Buffer.of(1), once);
+    for (const key of ["data", "locked"]) {
+      expect(await store.lockOn(key, signal)).toMatch(/^object lock until/);
+      await expect(store.remove([key], signal)).rejects.toMatchObject(failure("BackupHeld"));
+    }
+    for (const key of ["free", "never"]) expect(await store.lockOn(key, signal)).toBeUndefined();
+    await store.remove(["free"], signal);
+    expect(await place.contents()).toEqual(["data", "locked"]);
+  });
+});
+
+describe.each(PLACES)("the pace of a store in %s", (_, newPlace) => {
+  test("giving an upload up does not wait for the bandwidth limit", async () => {
+    const place = await newPlace();
+    const { store } = await place.open({ bandwidthLimit: "1k" });
+    {
+      await using upload = store.upload("a/b", signal);
+      await upload.write(noise(place.proxy ? PART_BYTES + 1 : 2 ** 20 + 1));
+      await eventually(async () => expect(await place.contents()).toEqual([expect.stringMatching(/open|partial/)]));
+    }
+    expect(await place.contents()).toEqual([]);
   });
 
   test("the bandwidth limit holds both ways", async () => {

@@ -11,8 +11,10 @@ import { storageKind } from "../../src/api/storage.ts";
 import { openRepository } from "../../src/archive/open.ts";
 import { AddressPolicy } from "../../src/base/address-policy.ts";
 import { MiB } from "../../src/base/size.ts";
+import { guarded } from "../../src/storage/guard.ts";
 import { tempDir } from "../lab/leftovers.ts";
 import { sharedS3 } from "../lab/shared.ts";
+import { Bucket as SimulatedBucket, storeOf } from "../simulation/stand-ins/store.ts";
 import { startProxy } from "../support/proxy.ts";
 import { inChunks, manifestOf, secretsOf, signal } from "../unit/archive-samples.ts";
 
@@ -107,6 +109,18 @@ export async function folderPlace() {
       const paths = await readdir(root, { recursive: true });
       return paths.filter((path) => !paths.some((other) => other.startsWith(`${path}/`))).sort();
     },
+  };
+}
+
+/** The same for the simulation's bucket, which has a store but no repository. */
+export function simulatedPlace() {
+  const bucket = new SimulatedBucket("simulated", Date.now);
+  const send = async (_call, signal, effect) => signal?.throwIfAborted() ?? effect();
+  return {
+    open: (spec = {}) => ({ store: guarded(storeOf(bucket, { bucket: bucket.name, ...spec.s3 }, send), spec) }),
+    get: (key) => bucket.objects.get(key).body,
+    put: (key, body) => bucket.put(key, Buffer.from(body)),
+    contents: () => [...bucket.objects.keys(), ...[...bucket.uploads].map(({ key }) => `${key} (open)`)].sort(),
   };
 }
 
