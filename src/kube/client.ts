@@ -1,11 +1,12 @@
 import http from "node:http";
 import https from "node:https";
-import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
+import type { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import { readUpTo } from "../base/bytes.ts";
 import { Failure, messageOf } from "../base/failure.ts";
 import { MiB } from "../base/size.ts";
 import { printable } from "../base/text.ts";
 import { deadline } from "../base/waiting.ts";
+import { type KubeconfigChoice, loadKubeconfig } from "./kubeconfig.ts";
 
 const REQUEST_TIMEOUT_MS = 30_000;
 const MAX_BODY_BYTES = 128 * MiB;
@@ -58,30 +59,28 @@ export interface RequestOptions {
 export class KubeClient implements Disposable {
   /** The context's namespace, or the pod's own. */
   readonly namespace: string;
+  /** Which cluster this is, for people: the context and its server. */
+  readonly label: string;
   readonly #config: KubeConfig;
   readonly #server: URL;
   readonly #agent: http.Agent;
   #login: { options: Promise<https.RequestOptions>; expiresMs: number } | undefined;
 
-  constructor({ kubeconfig, context }: { kubeconfig?: string | undefined; context?: string | undefined } = {}) {
-    const config = new KubeConfig();
-    try {
-      if (kubeconfig) config.loadFromFile(kubeconfig);
-      else config.loadFromDefault();
-    } catch (error) {
-      throw new Failure("InvalidSpec", `The kubeconfig cannot be read: ${messageOf(error).split("\n")[0]}`);
-    }
-    if (context) config.setCurrentContext(context);
+  constructor(choice: KubeconfigChoice = {}) {
+    const config = loadKubeconfig(choice);
+    const context = config.getCurrentContext();
     const server = URL.parse(config.getCurrentCluster()?.server ?? "");
     // With no kubeconfig at all, the library makes up a cluster on localhost.
-    if (!server || config.getCurrentContext() === "loaded-context") {
-      const cause = context ? `The kubeconfig has no context "${context}"` : "No cluster is configured";
+    const isUnset = !context || context === "loaded-context";
+    if (!server || isUnset) {
+      const cause = isUnset ? "No cluster is configured" : `The kubeconfig has no context "${context}" with a cluster`;
       throw new Failure("InvalidSpec", `${cause}. Check KUBECONFIG, --kubeconfig and --context.`);
     }
+    this.label = `${printable(context, 200)} (${server.origin}${server.pathname.replace(/\/+$/, "")})`;
     this.#config = config;
     this.#server = server;
     this.#agent = new (server.protocol === "https:" ? https : http).Agent({ keepAlive: true, maxFreeSockets: 16 });
-    this.namespace = config.getContextObject(config.getCurrentContext())?.namespace?.trim() || "default";
+    this.namespace = config.getContextObject(context)?.namespace?.trim() || "default";
   }
 
   /** Where and how to connect for a path, for requests and WebSockets alike. */

@@ -64,6 +64,9 @@ describe("with an operator", () => {
     const asked = startLifeboat(["restore", "db", here], { tty: true });
     await asked.waitFor("[y/N]");
     expect(asked.err).toMatch(new RegExp(`Backup: +${status.backupId}.*Replace +repository +books`, "s"));
+    const where = `${(await cluster.kubectl(["config", "current-context"])).trim()} (${cluster.url})`;
+    expect(asked.err.replace(/ +/g, " ")).toContain(`Cluster: ${where}`);
+    expect(asked.err).toContain(`/db in cluster ${where}?`);
     asked.type("\n");
     expect(await asked.done).toMatchObject(failure(1, "Nothing was restored"));
     expect(await lifeboat("restore", "db", "--tag=none", "--yes", here)).toMatchObject(failure(2, "BackupNotFound"));

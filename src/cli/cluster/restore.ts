@@ -40,13 +40,14 @@ export async function restore(terminal: Terminal, target: string | undefined, fl
     const state = { ...stateOf(seen), kind: "The", name: "preview" };
     if (state.status.phase !== "Completed") return concludeRun(terminal, state);
     if (flags.dryRun) {
-      const forPeople = (): string[] => previewLines(seen, terminal);
+      const forPeople = (): string[] => previewLines(seen, cluster, terminal);
       await printResult(terminal, flags.output, { data: seen, names: [referenceTo(seen)], forPeople });
       return concludeRun(terminal, state);
     }
-    terminal.show(previewLines(seen, terminal.notes));
+    terminal.show(previewLines(seen, cluster, terminal.notes));
     concludeRun(terminal, state);
-    if (!flags.yes && !(await terminal.confirm(`Restore into ${cluster.namespace}/${wish.targetRef.name}?`))) {
+    const question = `Restore into ${cluster.namespace}/${wish.targetRef.name} in cluster ${cluster.client.label}?`;
+    if (!flags.yes && !(await terminal.confirm(question))) {
       terminal.note("Nothing was restored.");
       return EXIT.failed;
     }
@@ -85,13 +86,14 @@ async function pinned(cluster: Cluster, wish: RestoreFields, { status }: Restore
   return wish;
 }
 
-function previewLines(seen: Restore, screen: Screen): string[] {
+function previewLines(seen: Restore, cluster: Cluster, screen: Screen): string[] {
   const { metadata, spec, status = {} } = seen;
   const { secondMs } = readId(status.backupId ?? "");
   const safety: Cell = spec.safetyBackup
     ? "the target is backed up first, so this can be undone"
     : { text: "none, so this CANNOT be undone", colour: "red" };
   const facts: [string, Cell][] = [
+    ["Cluster", cluster.client.label],
     ["Target", `${metadata.namespace}/${spec.targetRef.name}`],
     ["Backup", status.backupId ?? status.engineBackupId],
     ["Taken", secondMs === undefined ? undefined : momentOf(new Date(secondMs).toISOString())],
