@@ -5,6 +5,7 @@ import { conditionOf, withCondition } from "../kube/conditions.ts";
 import type { WorkQueue } from "../kube/queue.ts";
 import { keyOf } from "../kube/watch-cache.ts";
 import { withHold } from "./backup-findings.ts";
+import { inTime } from "./time-limit.ts";
 import { problemOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
 
 const FAULT_RECHECK_MS = 60_000;
@@ -21,7 +22,8 @@ export function startHoldController(upkeep: Upkeep): WorkQueue {
     const stored = storedKeyOf(backup);
     await upkeep.fence();
     try {
-      if (stored) await setHolds(tenant, { key: stored, places: placesOf(backup), isHeld }, shutdown);
+      const wish = stored && { key: stored, places: placesOf(backup), isHeld };
+      if (wish) await inTime(upkeep, (turn) => setHolds(tenant, wish, turn.shutdown));
     } catch (error) {
       shutdown.throwIfAborted();
       const { reason, message: cause } = problemOf(error, tenant);

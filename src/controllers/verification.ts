@@ -2,6 +2,7 @@ import { BACKUP_CONDITIONS, type Backup, type BackupStatus } from "../api/backup
 import type { BackupKey } from "../archive/manifest.ts";
 import { parseDuration } from "../base/duration.ts";
 import { Failure, hasReason } from "../base/failure.ts";
+import { MiB, parseSize } from "../base/size.ts";
 import { verifyBackup } from "../catalog/verify.ts";
 import { conditionOf, type NewCondition, withCondition } from "../kube/conditions.ts";
 import type { WorkQueue } from "../kube/queue.ts";
@@ -10,9 +11,12 @@ import { timeText } from "../schedules/slots.ts";
 import { openStorage } from "../tenant/tenant.ts";
 import { recordFinding, withCopy } from "./backup-findings.ts";
 import { becameUsable, isReachable } from "./storage.ts";
+import { inTime, TURN_LIMIT_MS } from "./time-limit.ts";
 import { problemOf, storagesOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
 
 const FAULT_RECHECK_MS = 15 * 60_000;
+/** A backup is given the time that it takes at this many bytes a second, on top of a turn. */
+const SLOWEST_RATE = MiB;
 const { lost, verified } = BACKUP_CONDITIONS;
 
 type Verdict = Omit<NewCondition, "type">;
@@ -21,8 +25,8 @@ type Verdict = Omit<NewCondition, "type">;
 export function startVerificationController(upkeep: Upkeep): WorkQueue {
   const { caches, backupsBy, clock } = upkeep;
 
-  // One at a time: it streams whole backups, and must leave the runs their memory and bandwidth.
-  const queue = upkeep.newQueue("Verification", 1, async (key) => {
+  // It streams whole backups, and must leave the runs their memory and bandwidth. Two is one for each namespace.
+  const queue = upkeep.newQueue("Verification", 2, async (key) => {
     const backup = caches.backups.get(key);
     const stored = backup && storedKeyOf(backup);
     if (!backup || !stored) return undefined;
@@ -33,7 +37,7 @@ export function startVerificationController(upkeep: Upkeep): WorkQueue {
       if (intervalMs === 0 || isLost) continue;
       let dueMs = lastVerifiedTime ? Date.parse(lastVerifiedTime) + intervalMs : 0;
       if (dueMs <= clock.now()) {
-        const verdict = await examine(upkeep, stored, storage);
+        const verdict = await examine(upkeep, stored, storage, limitOf(upkeep, backup, storage));
         await record(upkeep, backup, storage, verdict);
         dueMs = clock.now() + (verdict.status === "Unknown" ? Math.min(intervalMs, FAULT_RECHECK_MS) : intervalMs);
       }
@@ -74,18 +78,28 @@ function placesOf(backup: Backup): string {
   return places.filter((storage) => !standingOf(backup, storage).isLost).join();
 }
 
+function limitOf({ caches }: Upkeep, { metadata, status }: Backup, storage: string): number {
+  const limit = caches.storages.get(`${metadata.namespace}/${storage}`)?.spec.bandwidthLimit;
+  // Half, as a backup that does not open is read twice.
+  const rate = limit ? Math.min(parseSize(limit) / 2, SLOWEST_RATE) : SLOWEST_RATE;
+  return TURN_LIMIT_MS + Math.floor((status?.storedBytes ?? 0) / rate) * 1000;
+}
+
 /** Unknown when the backup could not be read for a reason that is not its own fault. */
-async function examine({ tenantFor, shutdown }: Upkeep, key: BackupKey, storage: string): Promise<Verdict> {
-  const tenant = tenantFor(key.namespace);
-  try {
+async function examine(upkeep: Upkeep, key: BackupKey, storage: string, limitMs: number): Promise<Verdict> {
+  const tenant = upkeep.tenantFor(key.namespace);
+  const readBack = async ({ shutdown }: Upkeep): Promise<Verdict> => {
     using repository = await openStorage(tenant, storage, shutdown);
     await repository.store.probe(shutdown);
     const manifest = await repository.readManifest(key, shutdown);
     if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${repository.locate(key)} any more.`);
     const { depth, message } = await verifyBackup(repository, manifest, { signal: shutdown });
     return { status: "True", reason: depth === "Full" ? "Intact" : "StoredBytesIntact", message };
+  };
+  try {
+    return await inTime(upkeep, readBack, limitMs);
   } catch (error) {
-    shutdown.throwIfAborted();
+    upkeep.shutdown.throwIfAborted();
     const isDamage = hasReason(error, "BackupDamaged", "ManifestInvalid", "BackupNotFound");
     return { status: isDamage ? "False" : "Unknown", ...problemOf(error, tenant) };
   }

@@ -17,11 +17,15 @@ export interface QueueOptions {
   clock?: Clock;
 }
 
-/** Keys that need reconciling. A key is in it once, is never worked on twice at a time, and backs off on errors. */
+/**
+ * Keys, as `namespace/name`, that need reconciling. A key is in it once, is never worked on twice at a time, and
+ * backs off on errors. Namespaces take turns, and none has all of several workers.
+ */
 export class WorkQueue {
   readonly #reconcile: Reconcile;
   readonly #options: QueueOptions;
-  readonly #waiting = new Set<string>();
+  /** By namespace, the one that was served longest ago first. */
+  readonly #waiting = new Map<string, Set<string>>();
   readonly #working = new Set<string>();
   readonly #timers = new Map<string, Disposable>();
   readonly #soon = new Set<string>();
@@ -37,7 +41,8 @@ export class WorkQueue {
 
   add(key: string): void {
     this.#cancelTimer(key);
-    this.#waiting.add(key);
+    const namespace = namespaceOf(key);
+    this.#waiting.set(namespace, (this.#waiting.get(namespace) ?? new Set()).add(key));
     this.#dispatch();
   }
 
@@ -66,13 +71,31 @@ export class WorkQueue {
   }
 
   #dispatch(): void {
-    for (const key of this.#waiting) {
-      if (this.#working.size >= this.#options.concurrency || this.#options.signal.aborted) return;
-      if (this.#working.has(key)) continue;
-      this.#waiting.delete(key);
+    for (let key = this.#next(); key !== undefined; key = this.#next()) {
+      this.#waiting.get(namespaceOf(key))?.delete(key);
+      this.#sendToBack(namespaceOf(key));
       this.#working.add(key);
       void this.#work(key);
     }
+  }
+
+  #next(): string | undefined {
+    const free = this.#options.concurrency - this.#working.size;
+    if (free <= 0 || this.#options.signal.aborted) return undefined;
+    const atWork = new Set(this.#working.values().map(namespaceOf));
+    for (const [namespace, keys] of this.#waiting) {
+      // Turns are no help behind work that is slow, so the last worker is kept for a namespace that has none.
+      if (free === 1 && atWork.has(namespace)) continue;
+      const key = keys.values().find((one) => !this.#working.has(one));
+      if (key !== undefined) return key;
+    }
+    return undefined;
+  }
+
+  #sendToBack(namespace: string): void {
+    const keys = this.#waiting.get(namespace);
+    this.#waiting.delete(namespace);
+    if (keys?.size) this.#waiting.set(namespace, keys);
   }
 
   async #work(key: string): Promise<void> {
@@ -88,7 +111,12 @@ export class WorkQueue {
       if (!signal.aborted) log.warn({ queue: name, key, failures, cause: messageOf(error) }, "reconcile failed");
     }
     this.#working.delete(key);
-    if (delayMs !== undefined && !this.#waiting.has(key)) this.addAfter(key, delayMs);
+    this.#sendToBack(namespaceOf(key));
+    if (delayMs !== undefined && !this.#waiting.get(namespaceOf(key))?.has(key)) this.addAfter(key, delayMs);
     this.#dispatch();
   }
+}
+
+function namespaceOf(key: string): string {
+  return key.split("/", 1)[0] ?? key;
 }

@@ -86,6 +86,23 @@ describe("the work queue", () => {
     expect(calls.toSorted()).toEqual(["a", "a", "b", "c"]);
   });
 
+  test("serves namespaces in turn", async () => {
+    const calls = [];
+    const queue = new WorkQueue(async (key) => void calls.push(key), { ...options, concurrency: 1 });
+    for (const key of ["a/1", "a/2", "a/3", "b/1", "b/2", "c/1"]) queue.add(key);
+    await settled();
+    expect(calls).toEqual(["a/1", "b/1", "c/1", "a/2", "b/2", "a/3"]);
+  });
+
+  test("keeps a worker from a namespace whose work never ends", async () => {
+    const calls = [];
+    const reconcile = async (key) => calls.push(key) && (key.startsWith("a/") ? new Promise(() => {}) : undefined);
+    const queue = new WorkQueue(reconcile, { ...options, concurrency: 3 });
+    for (const key of ["a/1", "a/2", "a/3", "b/1", "b/2"]) queue.add(key);
+    await settled();
+    expect(calls).toEqual(["a/1", "a/2", "b/1", "b/2"]);
+  });
+
   test("backs off further with each failure, and waits past the 24-day limit of timers", async () => {
     vi.useFakeTimers();
     const month = 31 * 86_400_000;

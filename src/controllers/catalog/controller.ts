@@ -13,6 +13,7 @@ import { keyOf } from "../../kube/watch-cache.ts";
 import { openStorage } from "../../tenant/tenant.ts";
 import { expireSafetyBackups } from "../retention/safety.ts";
 import { becameUsable, isReachable } from "../storage.ts";
+import { inTime } from "../time-limit.ts";
 import { problemOf, storedKeyOf, storedName, type Upkeep } from "../upkeep.ts";
 import type { CatalogEntries } from "./entries.ts";
 import { type SyncResult, syncCatalog } from "./sync.ts";
@@ -49,13 +50,24 @@ export function startCatalogController(upkeep: Upkeep, entries: CatalogEntries):
     let found: StorageStatus = {};
     let condition: NewCondition;
     try {
-      using repository = await openStorage(tenant, storage.metadata.name, shutdown);
-      const knownFlaws = flaws.get(key) ?? new Map();
-      const result = await syncCatalog({ upkeep, entries, tenant, storage, repository, knownFlaws, wasJustDeleted });
-      flaws.set(key, result.flaws);
-      result.backups -= await expireSafetyBackups(upkeep, storage, { tenant, repository });
-      ({ found, condition } = describe(result, repository));
-      if (result.wasContested) nextMs = clock.now() + CONTESTED_RECHECK_MS;
+      const synced = await inTime(upkeep, async (turn) => {
+        using repository = await openStorage(tenant, storage.metadata.name, turn.shutdown);
+        const knownFlaws = flaws.get(key) ?? new Map();
+        const result = await syncCatalog({
+          upkeep: turn,
+          entries,
+          tenant,
+          storage,
+          repository,
+          knownFlaws,
+          wasJustDeleted,
+        });
+        flaws.set(key, result.flaws);
+        result.backups -= await expireSafetyBackups(turn, storage, { tenant, repository });
+        if (result.wasContested) nextMs = clock.now() + CONTESTED_RECHECK_MS;
+        return describe(result, repository);
+      });
+      ({ found, condition } = synced);
     } catch (error) {
       shutdown.throwIfAborted();
       if (await isNamespaceEnding(upkeep.client, tenant.namespace)) return undefined;

@@ -15,6 +15,7 @@ import { keyOf } from "../../kube/watch-cache.ts";
 import { openStorage } from "../../tenant/tenant.ts";
 import { withHold } from "../backup-findings.ts";
 import { marksOf } from "../schedule/children.ts";
+import { inTime } from "../time-limit.ts";
 import { hasNewSpec, problemOf, storedName, type Upkeep } from "../upkeep.ts";
 
 const FAULT_RECHECK_MS = 30_000;
@@ -116,17 +117,20 @@ export class CatalogEntries {
     const tenant = this.#upkeep.tenantFor(stored.namespace);
     await fence();
     try {
-      using repository = await openStorage(tenant, storageRef.name, shutdown);
-      const [manifest, location] = [await repository.readManifest(stored, shutdown), repository.locate(stored)];
-      if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${location}. Check spec.backupId.`);
-      const hold = backupFolder(stored) + HOLD_NAME;
-      const files = await Array.fromAsync(repository.store.list(backupFolder(stored), shutdown));
-      await this.#fill(entry, { manifest, location, isHeld: files.some((file) => file.key === hold) });
+      const found = await inTime(this.#upkeep, async ({ shutdown: signal }) => {
+        using repository = await openStorage(tenant, storageRef.name, signal);
+        const [manifest, location] = [await repository.readManifest(stored, signal), repository.locate(stored)];
+        if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${location}. Check spec.backupId.`);
+        const hold = backupFolder(stored) + HOLD_NAME;
+        const files = await Array.fromAsync(repository.store.list(backupFolder(stored), signal));
+        return { manifest, location, isHeld: files.some((file) => file.key === hold) };
+      });
+      await this.#fill(entry, found);
       return undefined;
     } catch (error) {
       shutdown.throwIfAborted();
       const health: Health = {
-        state: toFailure(error).isTemporary ? "retrying" : "stalled",
+        state: toFailure(error).isTemporary || toFailure(error).reason === "TimedOut" ? "retrying" : "stalled",
         ...problemOf(error, tenant),
       };
       await writers.backups.status(entry, (status, { metadata }) =>

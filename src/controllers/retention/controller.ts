@@ -11,6 +11,7 @@ import { keyOf } from "../../kube/watch-cache.ts";
 import { delayOf, parseTimetable } from "../../schedules/slots.ts";
 import { openStorage, type Tenant } from "../../tenant/tenant.ts";
 import { onChildChange } from "../schedule/controller.ts";
+import { inTime } from "../time-limit.ts";
 import { hasNewSpec, problemOf, type Upkeep } from "../upkeep.ts";
 import { expire, expireThroughObject } from "./expire.ts";
 import { type Item, inventoryOfObjects, type Summaries, takeInventory } from "./inventory.ts";
@@ -43,7 +44,7 @@ export function startRetentionController(upkeep: Upkeep): WorkQueue {
     let condition: NewCondition;
     sparing.add(key);
     try {
-      const { kept, spared } = await apply(upkeep, tenant, schedule, summaries);
+      const { kept, spared } = await inTime(upkeep, (turn) => apply(turn, tenant, schedule, summaries));
       if (spared === 0) sparing.delete(key);
       const rest = spared > 0 ? ` Expired, but held, locked or in use: ${spared}.` : "";
       condition = { type, status: "True", reason: "Applied", message: `Backups kept: ${kept}.${rest}` };
