@@ -5,7 +5,7 @@ import { environment } from "./environment.ts";
 import { commandLine, duration, podQuery, reference, time, withRule } from "./fields.ts";
 import { API_VERSION, commonStatus, GROUP, type Kind, type Resource, readyColumn } from "./resource.ts";
 
-/** On a Restore: the name of the schedule whose drill it is. */
+/** On a drill's Restore, for people to select by: its schedule's name. It proves nothing; `status.drills` does. */
 export const DRILL_LABEL = `${GROUP}/drill`;
 
 /** The conditions of a schedule, besides Ready. Each is present only when its feature is set, and True is good. */
@@ -92,6 +92,13 @@ const drillOutcome = z.object({
 });
 export type DrillOutcome = z.output<typeof drillOutcome>;
 
+const drillEntry = z.object({
+  name: z.string().describe("The Restore's name."),
+  slot: time.describe("When the drill was due."),
+  uid: z.string().optional().describe("The Restore's uid, once it has been created."),
+});
+export type DrillEntry = z.output<typeof drillEntry>;
+
 const status = z.object({
   nextRunTime: time.optional().describe("When the next backup is due. Absent while suspended."),
   lastScheduleTime: time.optional().describe("The last slot for which a Backup was created."),
@@ -106,6 +113,7 @@ const status = z.object({
   missedSlots: z.int().optional().describe("How many slots have passed with no Backup, suspensions aside."),
   nextDrillTime: time.optional().describe("When the next drill is due."),
   lastDrill: drillOutcome.optional().describe("The last drill that ended."),
+  drills: z.array(drillEntry).optional().describe("The Restores that are this schedule's drills. No other is one."),
   ...commonStatus,
 });
 

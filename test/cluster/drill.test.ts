@@ -1,5 +1,9 @@
+import { existsSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
+import { childName } from "../../src/controllers/schedule/children.ts";
 import { startArangoDbDouble } from "../doubles/arangodb/server.ts";
+import { sharedCluster } from "../lab/shared.ts";
+import { startApiProxy } from "../support/api-proxy.ts";
 import { eventually } from "../support/eventually.ts";
 import { fileTarget, newWorld } from "../support/upkeep.ts";
 
@@ -95,4 +99,95 @@ test("a drill compares what the scratch database holds with the manifest", async
 
   scratch.faults.editRestored = (state) => ({ ...state, databases: { _system: {} } });
   expect(await world.nextDrill()).toMatchObject({ result: "Failed", message: expect.stringContaining("shop") });
+});
+
+/** One backup, a scratch target, and a schedule whose check leaves a mark. */
+async function drilledWorld(options) {
+  const world = await newWorld();
+  const scratch = fileTarget("empty");
+  await world.apply("BackupTarget", "scratch", { spec: { ...scratch.spec, scratch: true } });
+  const backupId = await world.seed("2026-01-01T00:00Z", { text: "stored" });
+  const stop = await world.start(options);
+  await world.until("BackupStorage", "main", { catalog: { backups: 1 } });
+  await world.schedule({ drill: { ...DRILL, check: { command: ["touch", `${scratch.path}.checked`] } } });
+  const { nextDrillTime } = await world.until(KIND, "nightly", { nextDrillTime: expect.any(String) });
+  /** A Restore just as the first release's operator made one. */
+  const lookalike = (name, slot, schedule = "nightly") => {
+    const labels = { "lifeboat.dev/drill": schedule };
+    const from = { backupRef: { name: backupId } };
+    return world.apply("Restore", name, {
+      metadata: { labels, annotations: { ...labels, "lifeboat.dev/slot": slot } },
+      spec: { targetRef: { name: "scratch" }, from, safetyBackup: false, onFailure: "Leave" },
+    });
+  };
+  return { ...world, stop, nextDrillTime, lookalike, wasChecked: () => existsSync(`${scratch.path}.checked`) };
+}
+
+const nameFor = (slot) => childName("nightly-drill", Date.parse(slot));
+
+test("a Restore that only looks like a drill is never checked, judged or pruned", async () => {
+  const world = await drilledWorld();
+  const names = [nameFor(world.nextDrillTime), "stray"];
+  await world.lookalike(names[0], world.nextDrillTime);
+  await world.lookalike(names[1], world.nextDrillTime, "no-such-schedule");
+  for (const name of names) await world.until("Restore", name, { phase: "Completed" });
+  await world.stop();
+  await world.start();
+  await world.patch(KIND, "nightly", { spec: { drill: { check: null } } });
+
+  const { restore } = await world.nextDrill();
+  expect(names).not.toContain(restore);
+  await world.delete(KIND, "nightly");
+  await world.gone("Restore", restore);
+  expect(await world.names("Restore")).toEqual(names);
+  expect(await world.names("ConfigMap")).toEqual(names.map((name) => `lifeboat-restore-${name}`));
+  expect(world.wasChecked()).toBe(false);
+});
+
+test("a namesake of a drill is not one", async () => {
+  const world = await drilledWorld();
+  const first = await world.nextDrill();
+  await world.stop();
+  await world.delete("Restore", first.restore);
+  await world.gone("Restore", first.restore);
+  await world.lookalike(first.restore, world.nextDrillTime);
+  await world.start();
+  const { restore } = await world.nextDrill();
+  await world.until(KIND, "nightly", { drills: [{ name: restore }] });
+  expect(await world.names("Restore")).toEqual([first.restore, restore].sort());
+});
+
+test.each([
+  ["before its Restore is created", { answer: { status: 503 } }],
+  ["as its Restore is created", { loseReply: true }],
+])("a drill whose operator dies %s happens once", async (_when, fault) => {
+  const proxy = await startApiProxy(sharedCluster());
+  onTestFinished(proxy.stop);
+  const world = await drilledWorld({ kubeconfig: proxy.kubeconfig });
+  const creation = proxy.addRule({ method: "POST", path: "/restores", ...fault });
+  proxy.addRule({ method: "GET", path: "/restores/", when: () => creation.hits > 0, answer: { status: 503 } });
+  world.clock.moveTo(world.nextDrillTime);
+  await eventually(() => expect(creation.hits).toBeGreaterThan(0));
+  await world.stop();
+  await world.start();
+  const { lastDrill } = await world.until(KIND, "nightly", { lastDrill: { result: "Passed" } });
+  expect(await world.names("Restore")).toEqual([lastDrill.restore]);
+});
+
+test("a drill that the first release began is judged, and its predecessor pruned", async () => {
+  const world = await drilledWorld();
+  const slots = [2, 1].map((days) => new Date(Date.parse(world.nextDrillTime) - days * 86_400_000).toISOString());
+  const [last, inFlight] = slots.map(nameFor);
+  await world.lookalike(last, slots[0]);
+  await world.finished("Restore", last);
+  await world.stop();
+  await world.lookalike(inFlight, slots[1]);
+  await world.lookalike("mine", slots[1]);
+  const status = { drills: null, lastDrill: { time: slots[0], result: "Passed", message: "", restore: last } };
+  await world.patch(KIND, "nightly/status", { status });
+
+  await world.start();
+  await world.until(KIND, "nightly", { lastDrill: { result: "Passed", restore: inFlight } });
+  await eventually(async () => expect(await world.names("Restore")).toEqual(["mine", inFlight]));
+  expect(world.wasChecked()).toBe(true);
 });

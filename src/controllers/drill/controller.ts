@@ -3,15 +3,12 @@ import { type Restore, restoreKind } from "../../api/restore.ts";
 import { isFinished } from "../../api/run.ts";
 import {
   type BackupSchedule,
-  DRILL_LABEL,
+  type DrillEntry,
   type DrillOutcome,
   type DrillSpec,
   SCHEDULE_CONDITIONS,
 } from "../../api/schedule.ts";
 import { Failure, hasReason } from "../../base/failure.ts";
-import { poll } from "../../base/waiting.ts";
-import { CacheIndex } from "../../kube/cache-index.ts";
-import { pathOf } from "../../kube/client.ts";
 import { withCondition, withoutCondition } from "../../kube/conditions.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
 import { ClusterRecord } from "../../kube/record.ts";
@@ -19,15 +16,15 @@ import { keyOf } from "../../kube/watch-cache.ts";
 import { parseTimetable, type Timetable, timeText } from "../../schedules/slots.ts";
 import { restoreRecordOf } from "../restore.ts";
 import { RUN_FINALIZER } from "../run-controller.ts";
-import { createChild, deleteObject, slotOf } from "../schedule/children.ts";
+import { deleteObject } from "../schedule/children.ts";
 import { lastToEnd } from "../schedule/history.ts";
 import { hasNewSpec, problemOf, storedKeyOf, type Upkeep } from "../upkeep.ts";
+import { createDrill, drillsOf, readRestore } from "./ledger.ts";
 import { judgeDrill } from "./outcome.ts";
 import { assertScratch } from "./scratch.ts";
 
 const BUSY_RECHECK_MS = 2000;
 const LONGEST_SLEEP_MS = 5 * 60_000;
-const CACHE_TIMEOUT_MS = 30_000;
 const CONDITION_STATUS = { Passed: "True", Unverified: "Unknown", Failed: "False" } as const;
 const type = SCHEDULE_CONDITIONS.drill;
 
@@ -39,111 +36,114 @@ export function startDrillController(upkeep: Upkeep): WorkQueue {
 class DrillController {
   readonly queue: WorkQueue;
   readonly #upkeep: Upkeep;
-  readonly #restores: CacheIndex<Restore>;
   /** Scratch targets for which a Restore is being created. */
   readonly #starting = new Set<string>();
+  /** The drills of schedules that have been deleted, until they are too. */
+  readonly #orphans = new Map<string, DrillEntry[]>();
 
   constructor(upkeep: Upkeep) {
     const { schedules, restores } = upkeep.caches;
     this.#upkeep = upkeep;
-    this.#restores = new CacheIndex(restores, scheduleKeysOf);
     this.queue = upkeep.newQueue("Drill", 8, (key) => this.#reconcile(key));
     schedules.onChange((key, now, before) => {
+      const left = now?.metadata.uid === before?.metadata.uid ? undefined : before?.status?.drills;
+      if (left?.length) this.#orphans.set(key, [...(this.#orphans.get(key) ?? []), ...left]);
       if (hasNewSpec(now, before)) this.queue.add(key);
     });
     restores.onChange((_key, now, before) => {
       const restore = now ?? before;
-      if (restore && (!now || isOver(now))) for (const key of scheduleKeysOf(restore)) this.queue.add(key);
+      if (!restore || (now && !isOver(now))) return;
+      const { namespace, name } = restore.metadata;
+      const lists = schedules.values().map((one) => [keyOf(one), one.status?.drills] as const);
+      for (const [key, entries] of [...lists, ...this.#orphans]) {
+        if (key.startsWith(`${namespace}/`) && entries?.some((entry) => entry.name === name)) this.queue.add(key);
+      }
     });
-    for (const key of [...schedules.values().map(keyOf), ...this.#restores.groups()]) this.queue.add(key);
+    for (const schedule of schedules.values()) this.queue.add(keyOf(schedule));
   }
 
   async #reconcile(key: string): Promise<number | undefined> {
     const { caches, writers, clock, fence } = this.#upkeep;
-    const schedule = caches.schedules.get(key);
-    const drill = schedule?.spec.drill;
     await fence();
-    if (!schedule || !drill) {
-      await this.#prune(key, undefined);
-      const cleared = { nextDrillTime: undefined, lastDrill: undefined };
-      if (schedule)
-        await writers.schedules.status(schedule, (status) => withoutCondition({ ...status, ...cleared }, type));
+    await this.#pruneOrphans(key);
+    const schedule = caches.schedules.get(key);
+    if (!schedule) return undefined;
+    const { drill } = schedule.spec;
+    const own = await drillsOf(this.#upkeep, schedule);
+    if (!drill) {
+      await this.#prune(own);
+      const cleared = {
+        nextDrillTime: undefined,
+        lastDrill: undefined,
+        ...(own.length === 0 && { drills: undefined }),
+      };
+      await writers.schedules.status(schedule, (status) => withoutCondition({ ...status, ...cleared }, type));
       return undefined;
     }
 
-    const open = this.#openDrillOf(schedule);
-    if (open && isFinished(open.status) && (await this.#stillExists(open))) {
-      await this.#record(schedule, await judgeDrill(this.#upkeep, drill, open));
+    const newest = own.at(-1);
+    const isOpen = newest?.metadata.name !== schedule.status?.lastDrill?.restore;
+    if (newest && isOpen && isFinished(newest.status)) {
+      await this.#record(schedule, await judgeDrill(this.#upkeep, drill, newest));
       return 0;
     }
-    if (!open) await this.#prune(key, schedule.status?.lastDrill?.restore);
+    if (!isOpen) await this.#prune(own.slice(0, -1));
 
     const timetable = timetableOf(schedule, drill);
     const nowMs = clock.now();
     const slotMs = Date.parse(schedule.status?.nextDrillTime ?? "");
-    if (timetable && slotMs <= nowMs && !(await this.#start(schedule, drill, slotMs))) return BUSY_RECHECK_MS;
+    if (timetable && slotMs <= nowMs && !(await this.#start(schedule, drill, slotMs, own))) return BUSY_RECHECK_MS;
     const nextMs = timetable?.(nowMs);
     const nextDrillTime = nextMs === undefined ? undefined : timeText(nextMs);
     await writers.schedules.status(schedule, (status) => ({ ...status, nextDrillTime }));
     return nextMs === undefined ? undefined : Math.min(nextMs - clock.now(), LONGEST_SLEEP_MS);
   }
 
-  /** The Restore whose outcome is not recorded yet. */
-  #openDrillOf(schedule: BackupSchedule): Restore | undefined {
-    const [newest] = this.#restores.get(keyOf(schedule)).sort((a, b) => slotOf(b) - slotOf(a));
-    return newest?.metadata.name === schedule.status?.lastDrill?.restore ? undefined : newest;
-  }
-
-  async #stillExists({ metadata }: Restore): Promise<boolean> {
-    return (await this.#upkeep.client.get(pathOf(restoreKind, metadata.namespace, metadata.name))) !== undefined;
-  }
-
   /** False when it must wait. A drill that cannot start counts as failed. */
-  async #start(schedule: BackupSchedule, drill: DrillSpec, slotMs: number): Promise<boolean> {
-    const key = keyOf(schedule);
+  async #start(schedule: BackupSchedule, drill: DrillSpec, slotMs: number, own: Restore[]): Promise<boolean> {
     const scratch = `${schedule.metadata.namespace}/${drill.targetRef.name}`;
-    const own = this.#restores.get(key);
-    if (own.some((restore) => slotOf(restore) === slotMs)) return true;
-    if (!own.every(isOver) || this.#isTaken(scratch)) return false;
+    const noted = schedule.status?.drills?.find(({ slot }) => Date.parse(slot) === slotMs);
+    if (own.some(({ metadata }) => metadata.name === noted?.name)) return true;
+    if (!own.every(isOver) || (!noted && this.#isTaken(scratch))) return false;
 
     const tenant = this.#upkeep.tenantFor(schedule.metadata.namespace);
     this.#starting.add(scratch);
     try {
       await assertScratch(tenant, { scratch: drill.targetRef.name, source: schedule.spec.template.targetRef.name });
-      await this.#createRestore(schedule, drill, slotMs);
+      await createDrill(this.#upkeep, schedule, slotMs, this.#restoreSpec(schedule, drill));
     } catch (error) {
-      if (!hasReason(error, "InvalidSpec", "ResourceMissing", "BackupNotFound", "Forbidden")) throw error;
-      await this.#prune(key, undefined);
+      if (!hasReason(error, "InvalidSpec", "NotScratch", "ResourceMissing", "BackupNotFound", "Forbidden")) throw error;
+      await this.#prune(own);
       await this.#record(schedule, { result: "Failed", message: problemOf(error, tenant).message });
     } finally {
       this.#starting.delete(scratch);
     }
+    // The next turn notes the new Restore's uid, or forgets its name.
+    this.queue.add(keyOf(schedule));
     return true;
   }
 
   /** Schedules may share a scratch target, but one's restore must not come between another's restore and check. */
   #isTaken(scratch: string): boolean {
     if (this.#starting.has(scratch)) return true;
-    return this.#upkeep.caches.schedules.values().some((other) => {
-      const open = other.spec.drill && this.#openDrillOf(other);
-      return open && `${open.metadata.namespace}/${open.spec.targetRef.name}` === scratch;
+    const { schedules, restores } = this.#upkeep.caches;
+    return schedules.values().some(({ metadata: { namespace }, spec: { drill }, status }) => {
+      const newest = status?.drills?.at(-1)?.name;
+      if (!drill || newest === undefined || newest === status?.lastDrill?.restore) return false;
+      return `${namespace}/${(restores.get(`${namespace}/${newest}`)?.spec ?? drill).targetRef.name}` === scratch;
     });
   }
 
-  async #createRestore(schedule: BackupSchedule, drill: DrillSpec, slotMs: number): Promise<void> {
-    const { backupsBy, caches, shutdown } = this.#upkeep;
-    const { namespace, name } = schedule.metadata;
-    const stored = backupsBy.schedule.get(keyOf(schedule)).filter((one) => isGoodBackup(one) && storedKeyOf(one));
+  #restoreSpec(schedule: BackupSchedule, drill: DrillSpec): object {
+    // Anyone can mark a Backup of another target as this schedule's.
+    const stored = this.#upkeep.backupsBy.schedule
+      .get(keyOf(schedule))
+      .filter((one) => isGoodBackup(one) && storedKeyOf(one)?.target === schedule.spec.template.targetRef.name);
     const newest = lastToEnd(stored);
     if (!newest) throw new Failure("BackupNotFound", "The schedule has no good Backup to restore. Look at its runs.");
     const { schedule: _when, check: _check, ...options } = drill;
     const from = { backupRef: { name: newest.metadata.name } };
-    const spec = { ...options, from, safetyBackup: false, onFailure: "Leave" };
-    const child = { kind: restoreKind, label: DRILL_LABEL, stem: `${name}-drill`, slotMs, spec };
-    const created = await createChild(this.#upkeep, schedule, child);
-    // From here on the cache tells others that the scratch target is taken.
-    const signal = AbortSignal.any([shutdown, AbortSignal.timeout(CACHE_TIMEOUT_MS)]);
-    await poll(async () => caches.restores.get(`${namespace}/${created}`), signal);
+    return { ...options, from, safetyBackup: false, onFailure: "Leave" };
   }
 
   async #record(schedule: BackupSchedule, outcome: Omit<DrillOutcome, "time">): Promise<void> {
@@ -159,18 +159,26 @@ class DrillController {
   }
 
   /** A Restore's record outlives it on purpose, so a drill's is removed here. */
-  async #prune(key: string, except: string | undefined): Promise<void> {
-    for (const restore of this.#restores.get(key)) {
-      if (restore.metadata.name === except || !isOver(restore)) continue;
+  async #prune(drills: Restore[]): Promise<void> {
+    for (const restore of drills.filter(isOver)) {
+      await this.#upkeep.fence();
       await new ClusterRecord(this.#upkeep.client, restoreRecordOf(restore)).remove();
       await deleteObject(this.#upkeep, restoreKind, restore);
     }
   }
-}
 
-function scheduleKeysOf({ metadata }: Restore): string[] {
-  const schedule = metadata.annotations?.[DRILL_LABEL];
-  return schedule ? [`${metadata.namespace}/${schedule}`] : [];
+  async #pruneOrphans(key: string): Promise<void> {
+    const [namespace = ""] = key.split("/");
+    for (const entry of this.#orphans.get(key) ?? []) {
+      const found = await readRestore(this.#upkeep, namespace, entry.name);
+      const own = found && found.metadata.uid === entry.uid ? [found] : [];
+      if (!own.every(isOver)) continue;
+      await this.#prune(own);
+      const rest = this.#orphans.get(key)?.filter((other) => other !== entry);
+      if (rest?.length) this.#orphans.set(key, rest);
+      else this.#orphans.delete(key);
+    }
+  }
 }
 
 function isOver({ metadata, status }: Restore): boolean {

@@ -830,6 +830,25 @@ spec:
                     durationSeconds:
                       description: How long the restore took.
                       type: number
+                drills:
+                  description: The Restores that are this schedule's drills. No other is one.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - slot
+                    properties:
+                      name:
+                        type: string
+                        description: The Restore's name.
+                      slot:
+                        type: string
+                        format: date-time
+                        description: When the drill was due.
+                      uid:
+                        description: The Restore's uid, once it has been created.
+                        type: string
                 observedGeneration:
                   description: The generation of the spec that was acted on.
                   type: integer
