@@ -3,6 +3,10 @@ import { SIZE_PATTERN } from "../base/size.ts";
 import { duration, exactlyOne, httpUrl, objectName, reference, withRule } from "./fields.ts";
 import { API_VERSION, commonStatus, type Kind, type Resource, readyColumn } from "./resource.ts";
 
+/** The condition of a storage with encryption: whether its identity opens what it holds and writes. */
+export const DECRYPTABLE = "Decryptable";
+export const MAX_UNOPENED = 100;
+
 const s3 = z.strictObject({
   bucket: z
     .string()
@@ -72,9 +76,9 @@ const fields = exactlyOne(
       .strictObject({
         recipients: z
           .array(z.string().max(4096))
-          .min(1)
           .max(32)
-          .describe("age public keys. The identity of any one of them opens a backup."),
+          .optional()
+          .describe("age public keys. The identity of any one of them opens a backup. Required unless readOnly."),
         identitySecretRef: reference
           .optional()
           .describe("Secret whose key identity holds age private keys. Needed only to read."),
@@ -104,7 +108,13 @@ const fields = exactlyOne(
   ["s3", "filesystem"],
 );
 
-const spec = withRule(fields, {
+const neverPlain = withRule(fields, {
+  cel: "!has(self.encryption) || self.readOnly || has(self.encryption.recipients) && size(self.encryption.recipients) > 0",
+  holds: ({ encryption, readOnly }) => !encryption || readOnly || Boolean(encryption.recipients?.length),
+  message: "encryption needs recipients; for a storage that is only read, set readOnly: true",
+});
+
+const spec = withRule(neverPlain, {
   cel: "!has(self.keepSafetyBackups) || !self.readOnly && (!has(self.syncInterval) || self.syncInterval.matches('[1-9]'))",
   holds: ({ keepSafetyBackups, readOnly, syncInterval = "1h" }) =>
     keepSafetyBackups === undefined || (!readOnly && /[1-9]/.test(syncInterval)),
@@ -121,6 +131,11 @@ const catalog = z.object({
 const status = z.object({
   location: z.string().optional().describe("Where this storage keeps backups."),
   catalog: catalog.optional().describe("What the last sync found. The Synced condition names what is wrong."),
+  unopened: z
+    .array(z.string())
+    .max(MAX_UNOPENED)
+    .optional()
+    .describe("The newest good backup of a target, as target/id, where the identity does not open it."),
   ...commonStatus,
 });
 

@@ -7,6 +7,16 @@ const library = (): Promise<typeof import("age-encryption")> => import("age-encr
 /** What the library writes after the header of an empty file: the nonce and one tag. */
 const EMPTY_PAYLOAD_BYTES = 32;
 
+/** The first release's docs showed this key, and it gets pasted. */
+const SAMPLE_RECIPIENT = "age1a3cds6awyesgwy2nq0vsvjvrx44jz0cat58n8dchaygezqu4rs5qwfvkd4";
+export const SAMPLE_ADVICE =
+  "is the sample from Lifeboat's docs, whose private key you do not have. " +
+  "Replace it with what `age-keygen -y` prints for a key of your own.";
+
+export function isSampleRecipient(key: string): boolean {
+  return key.trim().toLowerCase() === SAMPLE_RECIPIENT;
+}
+
 export interface Recipients {
   /** Why nothing can be encrypted to them. A storage with a bad recipient can still be read. */
   problem: Failure | undefined;
@@ -22,15 +32,7 @@ export async function recipientsOf(written: string[]): Promise<Recipients> {
   const { Encrypter } = await library();
   const keys = written.map((key) => key.trim());
   const bad = keys.findIndex((key) => !succeeds(() => new Encrypter().addRecipient(key)));
-  // The value is not quoted, as it may be a private key that was pasted by mistake.
-  const problem =
-    bad < 0 && keys.length > 0
-      ? undefined
-      : new Failure(
-          "InvalidSpec",
-          `encryption.recipients[${Math.max(0, bad)}] is not an age public key. ` +
-            "Give one that starts with age1, as `age-keygen -y` prints it; SSH keys and plugins are not supported.",
-        );
+  const problem = problemWith(keys, bad);
   return {
     problem,
     async newHeader() {
@@ -49,6 +51,20 @@ export async function recipientsOf(written: string[]): Promise<Recipients> {
       return { header: Buffer.from(emptyFile.subarray(0, -EMPTY_PAYLOAD_BYTES)), fileKey: await fileKey.promise };
     },
   };
+}
+
+function problemWith(keys: string[], bad: number): Failure | undefined {
+  // The value is not quoted, as it may be a private key that was pasted by mistake.
+  if (bad >= 0 || keys.length === 0) {
+    return new Failure(
+      "InvalidSpec",
+      `encryption.recipients[${Math.max(0, bad)}] is not an age public key. ` +
+        "Give one that starts with age1, as `age-keygen -y` prints it; SSH keys and plugins are not supported.",
+    );
+  }
+  // Beside a key of the user's own it is only flagged: those backups can be restored, and must go on.
+  if (keys.every(isSampleRecipient)) return new Failure("InvalidSpec", `encryption.recipients[0] ${SAMPLE_ADVICE}`);
+  return undefined;
 }
 
 /** Reads a key file as `age-keygen` writes it: comments, blank lines and any number of keys. */

@@ -15,7 +15,7 @@ export async function openRepository(
   const { encryption } = spec;
   return new StoreRepository({
     spec,
-    recipients: encryption && (await recipientsOf(encryption.recipients)),
+    recipients: encryption && (await recipientsOf(encryption.recipients ?? [])),
     identities: (reading) => readIdentities(encryption?.identitySecretRef, reach.secrets, reading),
     store: await openStore(spec, reach, signal, tuning),
   });

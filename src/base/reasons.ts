@@ -74,6 +74,8 @@ export const otherReasons = {
   DryRun: "Every check passed, and nothing was written. `status.changes` lists what would be.",
   Skipped: "`onlyIfEmpty` found data in the target, or no backup. This Restore will never run.",
   Reachable: "The storage or target answers.",
+  IdentityFits: "The storage's identity opens what it writes, and the newest backup of each target.",
+  NoIdentity: "The storage encrypts and has no identity, so nothing here shows that someone has the key.",
   Scheduled: "The schedule is valid, and `status.nextRunTime` says when it runs.",
   Waiting: "A schedule's next backup is due, and starts when the one before it has ended.",
   Suspended: "The schedule starts and deletes nothing until `spec.suspend` is false.",

@@ -1,8 +1,15 @@
 import type { Condition, Resource } from "../api/resource.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { printable } from "../base/text.ts";
-import { backoffMs, deadline } from "../base/waiting.ts";
-import { conditionOf, type Health, withHealth } from "../kube/conditions.ts";
+import { abortable, backoffMs, deadline } from "../base/waiting.ts";
+import {
+  conditionOf,
+  type Health,
+  type NewCondition,
+  withCondition,
+  withHealth,
+  withoutCondition,
+} from "../kube/conditions.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
 import { WorkQueue } from "../kube/queue.ts";
 import { keyOf, type WatchCache } from "../kube/watch-cache.ts";
@@ -19,13 +26,21 @@ export interface Probed<Spec, Status> {
   kind: string;
   cache: WatchCache<Resource<Spec, Status>>;
   /** Fills in `found` as it learns things, and returns the message for Ready. */
-  probe(object: Resource<Spec, Status>, tenant: Tenant, found: Partial<Status>, signal: AbortSignal): Promise<string>;
+  probe(object: Resource<Spec, Status>, tenant: Tenant, found: Found<Status>, signal: AbortSignal): Promise<string>;
+  /** How long a good answer stands, where that is not the usual time. */
+  recheckMs?(object: Resource<Spec, Status>): number | undefined;
+}
+
+export interface Found<Status> {
+  status: Partial<Status>;
+  /** Besides Ready, by type. Undefined removes one. */
+  conditions: Map<string, NewCondition | undefined>;
 }
 
 /** Keeps Ready true to whether something can be reached: on each change of its spec, and then now and again. */
 export function startProbing<Spec, Status extends ProbedStatus>(
   operator: Operator,
-  { kind, cache, probe }: Probed<Spec, Status>,
+  { kind, cache, probe, recheckMs }: Probed<Spec, Status>,
 ): WorkQueue {
   const { client, log, shutdown, recordEvent } = operator;
   const writer = new ObjectWriter(client, cache);
@@ -35,10 +50,10 @@ export function startProbing<Spec, Status extends ProbedStatus>(
     const object = cache.get(key);
     if (!object) return undefined;
     const tenant = operator.tenantFor(object.metadata.namespace);
-    const found: Partial<Status> = {};
+    const found: Found<Status> = { status: {}, conditions: new Map() };
     const tooSlow = new Failure("TimedOut", "It did not answer within a minute. Check that it is running.");
     using limit = deadline(shutdown, PROBE_TIMEOUT_MS, tooSlow);
-    const health = await probe(object, tenant, found, limit.signal).then(
+    const health = await abortable(probe(object, tenant, found, limit.signal), limit.signal).then(
       (message): Health => ({ state: "ready", reason: "Reachable", message }),
       (error): Health => {
         const { isTemporary, reason, message } = toFailure(error);
@@ -49,13 +64,24 @@ export function startProbing<Spec, Status extends ProbedStatus>(
     shutdown.throwIfAborted();
 
     await operator.fence();
-    await writer.status(object, (status) => withHealth({ ...status, ...found }, health, object.metadata.generation));
+    await writer.status(object, (before) => {
+      let status = withHealth({ ...before, ...found.status }, health, object.metadata.generation);
+      for (const [type, one] of found.conditions)
+        status = one ? withCondition(status, one) : withoutCondition(status, type);
+      return status;
+    });
+    const faults = [...found.conditions.values()].flatMap((one) => (one?.status === "False" ? one : []));
+    for (const { type, reason, message } of faults) {
+      if (conditionOf(object.status, type)?.status !== "False")
+        recordEvent(object, { type: "Warning", reason, message });
+    }
     if (conditionOf(object.status, "Ready")?.reason !== health.reason) {
       recordEvent(object, { type: health.state === "ready" ? "Normal" : "Warning", ...health });
     }
-    const count = health.state === "ready" ? 0 : (failures.get(key) ?? 0) + 1;
+    const count = health.state === "ready" && faults.length === 0 ? 0 : (failures.get(key) ?? 0) + 1;
     failures.set(key, count);
-    return count === 0 ? HEALTHY_RECHECK_MS * (1 + Math.random() / 5) : backoffMs(count, FAILING_BACKOFF);
+    if (count > 0) return backoffMs(count, FAILING_BACKOFF);
+    return (recheckMs?.(object) ?? HEALTHY_RECHECK_MS) * (1 + Math.random() / 5);
   }
 
   // Wide, because a probe is mostly waiting, and a host that never answers must not hold up the rest.

@@ -16,7 +16,7 @@ export function startTargetController(operator: Operator): WorkQueue {
   const queue = startProbing<TargetSpec, TargetStatus>(operator, {
     kind: targetKind.kind,
     cache: targets,
-    async probe({ metadata, spec }, tenant, found, signal) {
+    async probe({ metadata, spec }, tenant, { status: found }, signal) {
       [found.engine] = enginesIn(spec);
       if (spec.volume) return probeClaim(operator.client, tenant.namespace, spec.volume.claimName);
       using connection = await connectTarget(tenant, metadata.name, signal);

@@ -93,7 +93,7 @@ describe("am I protected?", () => {
   });
   const schedule = (status = {}, spec = {}) => ({
     metadata: { name: "daily" },
-    spec,
+    spec: { template: {}, ...spec },
     status: { nextRunTime: at(5), ...status },
   });
   const condition = (type, status) => ({ conditions: [{ type, status, message: "why", lastTransitionTime: at(-1) }] });

@@ -1,6 +1,6 @@
 import type { Condition, Kind, Resource } from "../../api/resource.ts";
 import { scheduleKind } from "../../api/schedule.ts";
-import { storageKind } from "../../api/storage.ts";
+import { DECRYPTABLE, storageKind } from "../../api/storage.ts";
 import { targetKind } from "../../api/target.ts";
 import { hasReason, toFailure } from "../../base/failure.ts";
 import { conditionOf } from "../../kube/conditions.ts";
@@ -80,11 +80,12 @@ async function checkObjects(
       const fix = `If that stays so, check that an operator runs and watches namespace "${namespace}".`;
       return { subject, result: "failed", message: "The operator has not checked it yet.", fix };
     }
-    if (ready.status === "False") {
+    const fault = [ready, conditionOf(status, DECRYPTABLE)].find((condition) => condition?.status === "False");
+    if (fault) {
       // A message names the cause, and in its last sentence the next step.
-      const [, cause, next] = /^(.+\.) ([A-Z].+)$/s.exec(ready.message) ?? [];
+      const [, cause, next] = /^(.+\.) ([A-Z].+)$/s.exec(fault.message) ?? [];
       const fix = next ?? `Correct it with "kubectl edit ${kind.shortName} ${name} -n ${namespace}".`;
-      return { subject, result: "failed", message: cause ?? ready.message, fix };
+      return { subject, result: "failed", message: cause ?? fault.message, fix };
     }
     if (isStale) return { subject, result: "warning", message: "It was fine while the operator ran." };
     return { subject, result: "ok", message: ready.message };

@@ -1,5 +1,6 @@
 import { BACKUP_CONDITIONS, type Backup, isGoodBackup, isImpaired } from "../../api/backup.ts";
 import { type BackupSchedule, type DrillOutcome, SCHEDULE_CONDITIONS } from "../../api/schedule.ts";
+import { type BackupStorage, DECRYPTABLE } from "../../api/storage.ts";
 import type { BackupTarget } from "../../api/target.ts";
 import { formatSize } from "../../base/size.ts";
 import { conditionOf } from "../../kube/conditions.ts";
@@ -15,7 +16,7 @@ const OVERDUE_MS = 10 * 60_000;
 export interface Protection {
   namespace: string;
   target: string;
-  /** `Unprotected`: nothing in any storage could be restored. */
+  /** `Unprotected`: no storage has a good backup, or none can open the newest. */
   verdict: "Protected" | "AtRisk" | "Unprotected";
   problems: string[];
   lastGood: { name: string; backupId: string | undefined; time: string; sizeBytes: number | undefined } | undefined;
@@ -26,12 +27,13 @@ export interface Protection {
   recentSizes: number[];
 }
 
-/** `backups` and `schedules` are this target's own. */
+/** `backups` and `schedules` are this target's own, and `storages` its namespace's. */
 export function protectionOf(
   target: BackupTarget,
   backups: Backup[],
   schedules: BackupSchedule[],
   nowMs: number,
+  storages: BackupStorage[] = [],
 ): Protection {
   const inOrder = backups.toSorted((a, b) => Date.parse(timeOf(a)) - Date.parse(timeOf(b)));
   // One on the database's own disk is lost with the database.
@@ -40,6 +42,13 @@ export function protectionOf(
   const recentSizes = good.flatMap(({ status }) => status?.sizeBytes ?? []).slice(-SIZES_SHOWN);
   const lastDrill = newest(schedules.flatMap(({ status }) => status?.lastDrill ?? []));
   const reachable = conditionOf(target.status, "Ready");
+  const named = (names: string[]): BackupStorage[] => storages.filter(({ metadata }) => names.includes(metadata.name));
+  const holders = last ? placesOf(last) : [];
+  const stored = `${target.metadata.name}/${last?.status?.backupId}`;
+  const isLocked = holders.every((name) => named([name])[0]?.status?.unopened?.includes(stored));
+  const planned = schedules.flatMap(({ spec: { template } }) =>
+    [template.storageRef ?? [], template.copyTo ?? []].flat(),
+  );
 
   const problems = [
     ...(last ? [] : ["No good backup is in any storage."]),
@@ -50,12 +59,13 @@ export function protectionOf(
     ...shrinkage(recentSizes),
     ...(lastDrill?.result === "Failed" ? [`The last drill failed: ${lastDrill.message}`] : []),
     ...(reachable?.status === "False" ? [`The target is not ready: ${reachable.message}`] : []),
+    ...named([...holders, ...planned.map(({ name }) => name)]).flatMap(storageProblems),
     ...scheduleProblems(schedules, nowMs),
   ];
   return {
     namespace: target.metadata.namespace,
     target: target.metadata.name,
-    verdict: !last ? "Unprotected" : problems.length > 0 ? "AtRisk" : "Protected",
+    verdict: !last || isLocked ? "Unprotected" : problems.length > 0 ? "AtRisk" : "Protected",
     problems,
     lastGood: last && {
       name: last.metadata.name,
@@ -74,6 +84,17 @@ export function protectionOf(
 
 function timeOf({ metadata, status }: Backup): string {
   return status?.startTime ?? metadata.creationTimestamp;
+}
+
+function placesOf({ spec, status }: Backup): string[] {
+  const copies = status?.copies?.filter(({ phase, problem }) => phase === "Completed" && !problem) ?? [];
+  const first = status && isImpaired(status) ? undefined : spec.storageRef?.name;
+  return [first ?? [], copies.map(({ storage }) => storage)].flat();
+}
+
+function storageProblems({ metadata, status }: BackupStorage): string[] {
+  const fault = [DECRYPTABLE, "Ready"].map((type) => conditionOf(status, type)).find((one) => one?.status === "False");
+  return fault ? [`Storage ${metadata.name}: ${fault.message}`] : [];
 }
 
 function newest<Item extends { time: string }>(items: Item[]): Item | undefined {

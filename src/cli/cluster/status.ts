@@ -1,7 +1,9 @@
 import { backupKind } from "../../api/backup.ts";
 import { scheduleKind } from "../../api/schedule.ts";
+import { storageKind } from "../../api/storage.ts";
 import { targetKind } from "../../api/target.ts";
 import { formatDuration } from "../../base/duration.ts";
+import { hasReason } from "../../base/failure.ts";
 import { formatSize } from "../../base/size.ts";
 import { EXIT, type ExitCode } from "../exit-codes.ts";
 import type { ClusterFlags, OutputFlags } from "../flags.ts";
@@ -20,11 +22,17 @@ const VERDICTS = {
 
 export async function showStatus(terminal: Terminal, flags: ClusterFlags & OutputFlags): Promise<ExitCode> {
   using cluster = new Cluster(flags, terminal.signal, 'With no cluster, see "lifeboat list --help".');
-  const [targets, backups, schedules] = await Promise.all([
+  const [targets, backups, schedules, storages] = await Promise.all([
     cluster.list(targetKind),
     cluster.list(backupKind),
     cluster.list(scheduleKind),
+    cluster.list(storageKind).catch((error: unknown) => {
+      if (!hasReason(error, "Forbidden")) throw error;
+      terminal.warn("You may not list BackupStorages, so SAFE leaves out whether their keys open the backups.");
+      return [];
+    }),
   ]);
+  const storagesIn = Map.groupBy(storages, ({ metadata }) => metadata.namespace);
   const backupsOf = Map.groupBy(backups, ({ metadata, spec }) => `${metadata.namespace}/${spec.targetRef.name}`);
   const schedulesOf = Map.groupBy(
     schedules,
@@ -34,7 +42,8 @@ export async function showStatus(terminal: Terminal, flags: ClusterFlags & Outpu
     .filter(({ spec }) => !spec.scratch)
     .map((target) => {
       const key = `${target.metadata.namespace}/${target.metadata.name}`;
-      return protectionOf(target, backupsOf.get(key) ?? [], schedulesOf.get(key) ?? [], Date.now());
+      const near = storagesIn.get(target.metadata.namespace);
+      return protectionOf(target, backupsOf.get(key) ?? [], schedulesOf.get(key) ?? [], Date.now(), near);
     });
 
   const nameOf = ({ namespace, target }: Protection): string =>

@@ -128,9 +128,7 @@ async function open(
   signal: AbortSignal,
 ): Promise<Repository> {
   const identity = flags.identity === undefined ? undefined : await readStart(flags.identity, MAX_IDENTITY_BYTES);
-  const encryption = identity
-    ? { recipients: spec.encryption?.recipients ?? [], identitySecretRef: { name: IDENTITY_FILE } }
-    : spec.encryption;
+  const encryption = identity ? { ...spec.encryption, identitySecretRef: { name: IDENTITY_FILE } } : spec.encryption;
   const reach = {
     secrets: new Secrets(async (name, when) =>
       identity && name === IDENTITY_FILE ? { identity } : source(name, when),

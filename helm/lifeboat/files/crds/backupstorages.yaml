@@ -65,6 +65,8 @@ spec:
               x-kubernetes-validations:
                 - rule: '(has(self.s3) ? 1 : 0) + (has(self.filesystem) ? 1 : 0) == 1'
                   message: set exactly one of s3, filesystem
+                - rule: '!has(self.encryption) || self.readOnly || has(self.encryption.recipients) && size(self.encryption.recipients) > 0'
+                  message: 'encryption needs recipients; for a storage that is only read, set readOnly: true'
                 - rule: '!has(self.keepSafetyBackups) || !self.readOnly && (!has(self.syncInterval) || self.syncInterval.matches(''[1-9]''))'
                   message: keepSafetyBackups needs a storage that is not readOnly, and a syncInterval above 0
               properties:
@@ -195,14 +197,11 @@ spec:
                 encryption:
                   description: Encrypts data with age before it leaves Lifeboat.
                   type: object
-                  required:
-                    - recipients
                   properties:
                     recipients:
-                      minItems: 1
+                      description: age public keys. The identity of any one of them opens a backup. Required unless readOnly.
                       maxItems: 32
                       type: array
-                      description: age public keys. The identity of any one of them opens a backup.
                       items:
                         type: string
                         maxLength: 4096
@@ -269,6 +268,12 @@ spec:
                     orphanBytes:
                       type: integer
                       description: The size of those folders.
+                unopened:
+                  description: The newest good backup of a target, as target/id, where the identity does not open it.
+                  maxItems: 100
+                  type: array
+                  items:
+                    type: string
                 observedGeneration:
                   description: The generation of the spec that was acted on.
                   type: integer
