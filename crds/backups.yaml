@@ -555,8 +555,11 @@ spec:
                     - Ordinary
                     - Safety
                 installation:
-                  description: 'In a catalog entry: the installation of Lifeboat that took it.'
+                  description: The installation of Lifeboat that took it.
                   type: string
+                foreign:
+                  description: 'In a catalog entry: true if another installation took it.'
+                  type: boolean
                 onHold:
                   description: True while a hold keeps the backup from being deleted.
                   type: boolean

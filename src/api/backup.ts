@@ -90,7 +90,8 @@ const status = z.object({
   attempts: z.int().optional().describe("How often the backup was begun."),
   copies: z.array(copy).optional().describe("The outcome for each storage in copyTo."),
   purpose: z.enum(["Ordinary", "Safety"]).optional().describe("In a catalog entry: why the backup was taken."),
-  installation: z.string().optional().describe("In a catalog entry: the installation of Lifeboat that took it."),
+  installation: z.string().optional().describe("The installation of Lifeboat that took it."),
+  foreign: z.boolean().optional().describe("In a catalog entry: true if another installation took it."),
   onHold: z.boolean().optional().describe("True while a hold keeps the backup from being deleted."),
   lastVerifiedTime: time.optional().describe("When it was last read back. The Verified condition has the result."),
   ...runStatus,
@@ -100,7 +101,7 @@ export type BackupSpec = z.output<typeof spec>;
 export type BackupStatus = z.output<typeof status>;
 export type Backup = Resource<BackupSpec, BackupStatus>;
 
-/** The schedule that a Backup's label names, which proves nothing. A label holds 63 characters, so the annotation has the whole name. */
+/** The schedule that a Backup claims, which proves nothing. A label holds 63 characters, an annotation the whole name. */
 export function scheduleOf({ metadata }: Resource<unknown, unknown>): string | undefined {
   return metadata.annotations?.[SCHEDULE_LABEL] ?? metadata.labels?.[SCHEDULE_LABEL];
 }
@@ -111,6 +112,11 @@ export function isImpaired({ conditions = [] }: BackupStatus): boolean {
   return conditions.some(({ type, status }) =>
     type === lost ? status === "True" : type === verified && status === "False",
   );
+}
+
+export function isImpairedIn({ spec, status = {} }: Pick<Backup, "spec" | "status">, storage: string): boolean {
+  if (spec.storageRef?.name === storage) return isImpaired(status);
+  return status.copies?.some((copy) => copy.storage === storage && copy.problem !== undefined) ?? false;
 }
 
 export function soundCopyOf({ copies }: BackupStatus): CopyStatus | undefined {

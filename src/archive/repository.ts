@@ -65,9 +65,8 @@ export interface Repository extends Disposable {
   verifyEngineObjects(manifest: Manifest, signal: AbortSignal): Promise<void>;
 
   setHold(key: BackupKey, isHeld: boolean, signal: AbortSignal): Promise<void>;
-  /**
-   * Removes the manifest, then what it named. Fails with BackupHeld, and removes nothing, under a hold or
-   * object lock. Finishes a removal that was cut short.
-   */
+  /** Fails as `remove` would before it removes anything: under a hold or object lock, or in a read-only storage. */
+  assertRemovable(key: BackupKey, signal: AbortSignal): Promise<void>;
+  /** Removes the manifest, then what it named. Finishes a removal that was cut short. Only `deleteBackup` calls it. */
   remove(key: BackupKey, signal: AbortSignal): Promise<void>;
 }

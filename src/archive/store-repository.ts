@@ -14,8 +14,9 @@ import { folderOf, hasObject, listBackups, readManifest, readManifests } from ".
 import type { Artifact, BackupKey, EngineObjects, Manifest } from "./manifest.ts";
 import { encodeManifest } from "./manifest-file.ts";
 import { readArtifact, readObjects } from "./read-artifact.ts";
-import { removeBackup, removeUnpublished } from "./removal.ts";
+import { assertRemovable, removeBackup, removeUnpublished } from "./removal.ts";
 import type { ArtifactName, Listing, Place, Repository } from "./repository.ts";
+import { serviceOf } from "./service.ts";
 import { writeArtifact } from "./write-artifact.ts";
 
 interface Settings {
@@ -151,6 +152,11 @@ export class StoreRepository implements Repository {
     await this.store.create(folder + HOLD_NAME, HOLD_TEXT, { lock: false, signal });
   }
 
+  async assertRemovable(key: BackupKey, signal: AbortSignal): Promise<void> {
+    this.#assertNotReadOnly();
+    await assertRemovable(this.store, key, signal);
+  }
+
   async remove(key: BackupKey, signal: AbortSignal): Promise<void> {
     this.#assertNotReadOnly();
     await removeBackup(this.store, key, signal);
@@ -167,13 +173,6 @@ export class StoreRepository implements Repository {
   #exists(key: BackupKey): Failure {
     return new Failure("StorageRejected", `A backup already exists at ${this.locate(key)}, and is never replaced.`);
   }
-}
-
-/** All of AWS's endpoints lead to the same buckets, and a change of scheme leads to no other. */
-function serviceOf(endpoint: string | undefined): string {
-  const url = URL.parse(endpoint ?? "");
-  if (!url || /(^|\.)s3[-.]([-a-z0-9]+\.)*amazonaws\.com$/.test(url.hostname)) return "AWS";
-  return url.host + url.pathname.replace(/\/+$/, "");
 }
 
 function checked({ name, format }: ArtifactName): ArtifactName {

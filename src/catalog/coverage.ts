@@ -33,13 +33,24 @@ export function coverageOfManifest({ coverage, engine, contents }: Manifest): Co
 
 /**
  * A manifest with no `coverage` cannot tell a selection from a database that has lost parts. One that no schedule
- * took, and that holds only some parts of the one before it, is taken for a selection.
+ * took, and that holds only some parts of the one before it, is taken for the selection that this returns.
  */
-export function seemsSelectionOf(manifest: Manifest, before: Manifest): boolean {
-  const partsOf = ({ contents }: Manifest): Set<string> =>
-    new Set(contents.filter(({ kind }) => kind === "cache" || kind === "repository").map(({ name }) => name));
+export function apparentSelection(manifest: Manifest, before: Manifest): Coverage | undefined {
   const [parts, earlier] = [partsOf(manifest), partsOf(before)];
-  return mayBeSelection(manifest) && parts.size < earlier.size && parts.isSubsetOf(earlier);
+  if (!mayBeSelection(manifest) || parts.size >= earlier.size || !parts.isSubsetOf(earlier)) return undefined;
+  const list = manifest.engine.name === "infinispan" ? "caches" : "repositories";
+  return { ...coverageOfManifest(manifest), only: { [list]: [...parts] } };
+}
+
+/** Deleting takes no chances with such a manifest: outside its own schedule, it must show every part of the other. */
+export function lacksPartsOf(manifest: Manifest, older: Manifest): boolean {
+  const { schedule } = manifest.origin;
+  if (manifest.coverage || (schedule !== undefined && schedule === older.origin.schedule)) return false;
+  return !partsOf(older).isSubsetOf(partsOf(manifest));
+}
+
+function partsOf({ contents }: Manifest): Set<string> {
+  return new Set(contents.filter(({ kind }) => kind === "cache" || kind === "repository").map(({ name }) => name));
 }
 
 export function mayBeSelection({ coverage, engine, origin }: Manifest): boolean {

@@ -2,7 +2,7 @@ import type { Manifest } from "../archive/manifest.ts";
 import type { Listing, Repository } from "../archive/repository.ts";
 import type { Failure } from "../base/failure.ts";
 import { PARALLEL_REQUESTS } from "../storage/parallel.ts";
-import { coverageOfManifest } from "./coverage.ts";
+import { apparentSelection, coverageOfManifest, isImport, mayBeSelection } from "./coverage.ts";
 import { type Dates, newestFirst, orderMsOf, readId } from "./dating.ts";
 import type { Ranked } from "./ranking.ts";
 
@@ -10,8 +10,13 @@ export type Listed = Listing["backups"][number];
 export type Stored = Dates & Ranked & { manifest: Manifest };
 export type Unreadable = Dates & { failure: Failure };
 
-export function storedOf(manifest: Manifest, { modified }: Listed): Stored {
-  const dates = { startMs: Date.parse(manifest.startTime), writtenMs: modified.getTime() };
+/** An import is put there on purpose, for whoever uses the storage. */
+export function isForeign({ origin }: Manifest, installation: string): boolean {
+  return origin.installation !== installation && !isImport(origin);
+}
+
+export function storedOf(manifest: Manifest, writtenMs: number): Stored {
+  const dates = { startMs: Date.parse(manifest.startTime), writtenMs };
   return { ...dates, manifest, coverage: coverageOfManifest(manifest), schedule: manifest.origin.schedule };
 }
 
@@ -38,9 +43,21 @@ export async function* readHistory(
     for await (const result of repository.readManifests([...batch.values()], signal)) {
       const one = batch.get(result.key.id) as Listed;
       if ("failure" in result) read.push({ ...boundsOf(one), failure: result.failure });
-      else if (result.manifest.purpose === "ordinary") read.push(storedOf(result.manifest, one));
+      else if (result.manifest.purpose === "ordinary") read.push(storedOf(result.manifest, one.modified.getTime()));
     }
     const nextMs = unread.at(-1)?.boundMs ?? Number.NEGATIVE_INFINITY;
     yield* read.sort(newestFirst).splice(0, read.filter((one) => orderMsOf(one) > nextMs).length);
   }
+}
+
+/** Corrects the coverage of each backup that only the one before it shows to be a selection. */
+export async function* withSelections(history: AsyncIterable<Stored | Unreadable>): AsyncIterable<Stored | Unreadable> {
+  let doubted: Stored | undefined;
+  for await (const one of history) {
+    const selection = doubted && "manifest" in one ? apparentSelection(doubted.manifest, one.manifest) : undefined;
+    if (doubted) yield { ...doubted, coverage: selection ?? doubted.coverage };
+    doubted = "manifest" in one && mayBeSelection(one.manifest) ? one : undefined;
+    if (!doubted) yield one;
+  }
+  if (doubted) yield doubted;
 }

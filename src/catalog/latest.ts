@@ -2,18 +2,27 @@ import type { Manifest } from "../archive/manifest.ts";
 import type { Repository } from "../archive/repository.ts";
 import { Failure } from "../base/failure.ts";
 import { listNames } from "../base/text.ts";
+import { describeCoverage, holdsData, isImport, isWhole } from "./coverage.ts";
 import {
-  coverageOfManifest,
-  describeCoverage,
-  holdsData,
-  isImport,
-  isWhole,
-  mayBeSelection,
-  seemsSelectionOf,
-} from "./coverage.ts";
-import { endOfSecond, isMisdated, misdatedWarning, newestFirst, readId, takenMsOf } from "./dating.ts";
-import { boundsOf, type Listed, readHistory, type Stored, type Unreadable } from "./history.ts";
-import { weigh } from "./ranking.ts";
+  CLOCK_TOLERANCE_MS,
+  endOfSecond,
+  isMisdated,
+  misdatedWarning,
+  newestFirst,
+  orderMsOf,
+  readId,
+  takenMsOf,
+} from "./dating.ts";
+import {
+  boundsOf,
+  isForeign,
+  type Listed,
+  readHistory,
+  type Stored,
+  type Unreadable,
+  withSelections,
+} from "./history.ts";
+import { Ranking } from "./ranking.ts";
 
 /** Once a backup will do, the search for a wider one, or for one of our own, reads this many more of each tag. */
 const LOOK_BACK = 200;
@@ -46,7 +55,8 @@ export async function findLatest(
   const { backups } = await repository.list({ namespace: query.namespace, target: query.target }, signal);
   const listed = backups.filter((one) => mayMatch(one, query));
   const search = new Search(query);
-  for await (const one of readHistory(repository, listed, { signal, isWanted: (next) => search.wants(next) })) {
+  const history = readHistory(repository, listed, { signal, isWanted: (next) => search.wants(next) });
+  for await (const one of withSelections(history)) {
     search.consider(one);
     if (search.isOver) break;
   }
@@ -57,11 +67,9 @@ export async function findLatest(
 class Search {
   readonly #query: LatestQuery;
   readonly #lookedBack = new Map<string | undefined, number>();
+  readonly #ranking = new Ranking<Stored>();
   #isCutShort = false;
   #newest: Stored | undefined;
-  #best: Stored | undefined;
-  /** The best, while only the backup before it can show whether it is a selection. */
-  #doubted: Stored | undefined;
   /** Our newest backup that is older than the best, when the best is another installation's. */
   #ours: Stored | undefined;
   #tooLate: Stored | undefined;
@@ -72,9 +80,13 @@ class Search {
     this.#query = query;
   }
 
+  get #best(): Stored | undefined {
+    return this.#ranking.latest;
+  }
+
   get isOver(): boolean {
     const best = this.#best;
-    if (!best || this.#doubted || !isWhole(best.coverage)) return false;
+    if (!best || !this.#ranking.isSettled) return false;
     return !this.#isForeign(best) || this.#ours !== undefined;
   }
 
@@ -93,16 +105,15 @@ class Search {
       if (!this.#best) throw one.failure;
       this.#unreadable ??= one;
     } else if (!matches(one, this.#query)) return;
-    else if (isTooLate(one, this.#query)) this.#tooLate = one;
-    else this.#weigh(one);
+    else if (!isTooLate(one, this.#query)) this.#weigh(one);
+    else if (!this.#best && isImpossible(one)) throw undatable(one);
+    else this.#tooLate = one;
   }
 
   #weigh(one: Stored): void {
     this.#newest ??= one;
     if (isMisdated(one)) this.#misdated ??= one;
-    const isSelection = this.#doubted && seemsSelectionOf(this.#doubted.manifest, one.manifest);
-    this.#best = isSelection && holdsData(one.coverage) ? one : weigh(this.#best, one);
-    this.#doubted = this.#best === one && mayBeSelection(one.manifest) ? one : undefined;
+    this.#ranking.add(one);
     if (this.#best === one) this.#ours = undefined;
     else if (one.manifest.origin.installation === this.#query.installation && !isImport(one.manifest.origin)) {
       this.#ours ??= one;
@@ -122,12 +133,12 @@ class Search {
 
   #warningsAbout(best: Stored): (string | false | undefined)[] {
     const { id, origin } = best.manifest;
-    const newest = this.#newest?.manifest ?? best.manifest;
-    const limits = describeCoverage(coverageOfManifest(best.manifest));
-    const newestLimits = describeCoverage(coverageOfManifest(newest)) ?? "fewer parts";
+    const newest = this.#newest ?? best;
+    const limits = describeCoverage(best.coverage);
     return [
       limits && `Backup ${id} holds ${limits}.`,
-      newest.id !== id && `Backup ${newest.id} is newer, but holds ${newestLimits}. To use it, name its id.`,
+      newest !== best &&
+        `Backup ${newest.manifest.id} is newer, but holds ${describeCoverage(newest.coverage)}. To use it, name its id.`,
       this.#tooLate && lateWarning(this.#tooLate),
       this.#misdated && misdatedWarning(this.#misdated.manifest.id, this.#misdated),
       this.#unreadable && `An older backup could not be compared. ${this.#unreadable.failure.message}`,
@@ -139,10 +150,8 @@ class Search {
     ];
   }
 
-  /** An import is put there on purpose, for whoever uses the storage. */
-  #isForeign({ manifest: { origin } }: Stored): boolean {
-    const { installation = origin.installation } = this.#query;
-    return origin.installation !== installation && !isImport(origin);
+  #isForeign({ manifest }: Stored): boolean {
+    return isForeign(manifest, this.#query.installation ?? manifest.origin.installation);
   }
 }
 
@@ -164,9 +173,28 @@ function matches(one: Stored, { tag = one.manifest.tag, before }: LatestQuery): 
 function isTooLate(one: Stored, { createdAt, installation }: LatestQuery): boolean {
   if (!createdAt) return false;
   const limitMs = endOfSecond(createdAt.getTime());
-  const { origin } = one.manifest;
-  const requestMs = origin.installation === installation && !isMisdated(one) ? Date.parse(origin.requestTime ?? "") : 0;
+  const requestMs = one.manifest.origin.installation === installation ? requestMsOf(one) : 0;
   return requestMs > limitMs || Math.min(one.startMs, endOfSecond(one.writtenMs)) > limitMs;
+}
+
+/** Dates that no right clock gives: it was stored in the future, or began before it was asked for. */
+function isImpossible(one: Stored): boolean {
+  const datedMs = Math.max(orderMsOf(one), isMisdated(one) ? requestMsOf(one) : 0);
+  return datedMs > Date.now() + 1000 || requestMsOf(one) > one.startMs + CLOCK_TOLERANCE_MS;
+}
+
+/** 0 when unknown, or when the clock that dated the request was ahead and has since been put right. */
+function requestMsOf(one: Stored): number {
+  const ms = Date.parse(one.manifest.origin.requestTime ?? "") || 0;
+  return isMisdated(one) && ms > Date.now() + CLOCK_TOLERANCE_MS ? 0 : ms;
+}
+
+function undatable({ manifest }: Stored): Failure {
+  return new Failure(
+    "LatestAmbiguous",
+    `Backup ${manifest.id} is dated after this Restore, but a clock is or was wrong, so it may be the latest. ` +
+      "Check the cluster's clocks, or name a backup by its id.",
+  );
 }
 
 function lateWarning({ manifest }: Stored): string {

@@ -2,7 +2,9 @@ import type { BackupStatus } from "../api/backup.ts";
 import type { Manifest } from "../archive/manifest.ts";
 import type { Place } from "../archive/repository.ts";
 import { formatSize } from "../base/size.ts";
+import { printable } from "../base/text.ts";
 import { coverageOfManifest } from "./coverage.ts";
+import { isMisdated, misdatedWarning } from "./dating.ts";
 
 export function statusOfLocal(manifest: Manifest): BackupStatus {
   const { engine, origin, possiblyInconsistent } = manifest;
@@ -11,6 +13,7 @@ export function statusOfLocal(manifest: Manifest): BackupStatus {
     database: origin.database,
     coverage: coverageOfManifest(manifest),
     schedule: origin.schedule,
+    installation: printable(origin.installation, 253),
     engineVersion: engine.version,
     engineBackupId: engine.backupId,
     possiblyInconsistent,
@@ -31,6 +34,14 @@ export function statusOfStored(manifest: Manifest, place: Place): BackupStatus {
     storedBytes: totalSize([...artifacts.flatMap(({ objects }) => objects), ...(engineObjects?.objects ?? [])]),
     sha256: only?.sha256,
   };
+}
+
+/** Notes the store's time, with a warning, if the writer's clock was ahead of it. Otherwise the same object. */
+export function withStoredTime(status: BackupStatus, modified: Date): BackupStatus {
+  const dates = { startMs: Date.parse(status.startTime ?? ""), writtenMs: modified.getTime() };
+  if (status.storedTime || !isMisdated(dates)) return status;
+  const warnings = [...(status.warnings ?? []), misdatedWarning(status.backupId ?? "", dates)];
+  return { ...status, storedTime: modified.toISOString(), warnings };
 }
 
 export function plainSizeOf({ artifacts, engineObjects }: Manifest): number {

@@ -2,6 +2,7 @@ import * as z from "zod";
 import type { Backup } from "../api/backup.ts";
 import { Failure } from "../base/failure.ts";
 import { failureReasons, type Reason } from "../base/reasons.ts";
+import type { Deletion } from "../catalog/delete.ts";
 import { revokeAccess } from "../executors/job/access.ts";
 import { ClusterJob } from "../executors/job/cluster-job.ts";
 import type { JobView } from "../executors/job/judge.ts";
@@ -28,13 +29,19 @@ export function isOnClaim({ caches }: Operator, { metadata, spec }: Backup): boo
 }
 
 /**
- * `deleteBackupData` in a Job. Undefined until that has ended. A Job that could not delete stays for a while as its
+ * `deleteBackup` in a Job. Undefined until that has ended. A Job that could not delete stays for a while as its
  * own answer, so asking again starts no new one.
  */
-export async function deleteInJob(operator: Operator, backup: Backup, tenant: Tenant): Promise<string[] | undefined> {
+export async function deleteInJob(
+  operator: Operator,
+  backup: Backup,
+  { tenant, deletion }: { tenant: Tenant; deletion: Deletion },
+): Promise<string[] | undefined> {
   const { client, jobs } = operator;
   const job = new ClusterJob(client, tenant.namespace, `${baseNameOf(backup)}-delete`);
   if (!(await job.get())) {
+    // The Job may read no object but its own Backup.
+    await deletion.assertUnneeded();
     if ((await countDeleting(operator, tenant.namespace)) >= AT_ONCE_PER_NAMESPACE) return undefined;
     const needs = await needsOfDeletion(backup, tenant.resources);
     await launch(operator, backup, await planLaunch(operator, backup, { job, task: { is: "delete" }, needs }));

@@ -1,12 +1,14 @@
-import { type Backup, isGoodBackup } from "../api/backup.ts";
+import type { Backup } from "../api/backup.ts";
 import { GROUP } from "../api/resource.ts";
-import { Failure, toFailure } from "../base/failure.ts";
-import { deleteBackupData } from "../catalog/delete.ts";
+import { toFailure } from "../base/failure.ts";
+import { deleteBackup } from "../catalog/delete.ts";
+import { doomedOf } from "../catalog/doomed.ts";
+import { OpenStorages } from "../catalog/open-storages.ts";
 import { conditionOf, withCondition } from "../kube/conditions.ts";
 import { isNamespaceEnding } from "../kube/namespaces.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
 import { deleteInJob, isOnClaim } from "./backup-deletion-job.ts";
-import { isBeingRestored } from "./backup-use.ts";
+import { deletionOf } from "./backup-use.ts";
 import type { Operator } from "./operator.ts";
 
 export const DELETE_DATA_FINALIZER = `${GROUP}/delete-data`;
@@ -18,26 +20,20 @@ const JOB_RECHECK_MS = 1000;
 export async function reconcileDeletion(operator: Operator, backup: Backup): Promise<number | undefined> {
   const { metadata, spec, status } = backup;
   if (!metadata.deletionTimestamp || !metadata.finalizers?.includes(DELETE_DATA_FINALIZER)) return undefined;
-  const { client, caches, recordEvent, fence, shutdown } = operator;
+  const { client, caches, recordEvent, shutdown } = operator;
   const writer = new ObjectWriter(client, caches.backups);
   const tenant = operator.tenantFor(metadata.namespace);
 
   try {
     const mustDelete = spec.deletionPolicy === "Delete" && status?.phase === "Completed";
     if (mustDelete && !(await isNamespaceEnding(client, metadata.namespace))) {
-      assertNotNeeded(operator, backup);
-      const deletion = { spec, status, fence, isSuperseded: isSuperseded(operator, backup) };
-      const unreached = isOnClaim(operator, backup)
-        ? await deleteInJob(operator, backup, tenant)
-        : await deleteBackupData(tenant, deletion, shutdown);
-      if (!unreached) return JOB_RECHECK_MS;
-      for (const gone of unreached) {
-        recordEvent(backup, {
-          type: "Warning",
-          reason: "ResourceMissing",
-          message: `${gone} is gone, so its data stays.`,
-        });
-      }
+      const deletion = deletionOf(operator, { ...doomedOf(backup), namespace: metadata.namespace, objects: [backup] });
+      using storages = new OpenStorages(tenant);
+      const left = isOnClaim(operator, backup)
+        ? await deleteInJob(operator, backup, { tenant, deletion })
+        : await deleteBackup(storages, deletion, shutdown);
+      if (!left) return JOB_RECHECK_MS;
+      for (const message of left) recordEvent(backup, { type: "Warning", reason: "DataLeft", message });
     }
   } catch (error) {
     shutdown.throwIfAborted();
@@ -49,40 +45,4 @@ export async function reconcileDeletion(operator: Operator, backup: Backup): Pro
   }
   await writer.finalizers(backup, { [DELETE_DATA_FINALIZER]: false });
   return undefined;
-}
-
-function assertNotNeeded({ caches }: Operator, backup: Backup): void {
-  const { metadata, spec, status } = backup;
-  const held = (message: string): Failure => new Failure("BackupHeld", message);
-  if (spec.hold) throw held("This backup is on hold. To release it, set spec.hold to false.");
-  const { namespace, name } = metadata;
-  const target = spec.targetRef.name;
-  const names = { namespace, target, objects: [name], id: status?.backupId, engineBackupId: status?.engineBackupId };
-  if (isBeingRestored(caches, names)) throw held("A Restore is using this backup, so it stays until that has ended.");
-
-  // The storage shows which backup is the newest, but not that the newest ones were found damaged.
-  const newer = [...caches.backups.values()].filter(
-    (other) =>
-      other.metadata.namespace === namespace &&
-      other.spec.targetRef.name === target &&
-      other.status?.phase === "Completed" &&
-      other.status.purpose !== "Safety" &&
-      (other.status.startTime ?? "") > (status?.startTime ?? ""),
-  );
-  if (isGoodBackup(backup) && newer.length > 0 && !newer.some(isGoodBackup)) {
-    throw held(`The newer backups of "${target}" are lost or damaged, so this one stays until there is a good one.`);
-  }
-}
-
-function isSuperseded({ caches }: Operator, backup: Backup): boolean {
-  return caches.backups
-    .values()
-    .some(
-      ({ metadata, spec, status }) =>
-        metadata.namespace === backup.metadata.namespace &&
-        spec.targetRef.name === backup.spec.targetRef.name &&
-        isGoodBackup({ status }) &&
-        status?.engineBackupId !== backup.status?.engineBackupId &&
-        (backup.spec.engineBackupId !== undefined || (status?.startTime ?? "") > (backup.status?.startTime ?? "")),
-    );
 }

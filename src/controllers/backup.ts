@@ -9,9 +9,10 @@ import { DELETE_DATA_FINALIZER, reconcileDeletion } from "./backup-deletion.ts";
 import type { Operator } from "./operator.ts";
 import { RunController } from "./run-controller.ts";
 import type { FullRunStatus } from "./run-status.ts";
+import { hasNewSpec } from "./upkeep.ts";
 
 export function backupController(operator: Operator): RunController<BackupSpec, BackupStatus> {
-  const { backups, restores } = operator.caches;
+  const { backups, restores, storages, targets } = operator.caches;
   const controller = new RunController<BackupSpec, BackupStatus>(operator, {
     kind: backupKind.kind,
     cache: backups,
@@ -36,5 +37,15 @@ export function backupController(operator: Operator): RunController<BackupSpec, 
   };
   backups.onChange(releaseHeld);
   restores.onChange(releaseHeld);
+  // So may a storage or a target that is pointed back.
+  const releaseIfEdited = (
+    _key: string,
+    now?: Resource<unknown, unknown>,
+    before?: Resource<unknown, unknown>,
+  ): void => {
+    if (hasNewSpec(now, before)) for (const backup of ending.get("all")) controller.queue.add(keyOf(backup));
+  };
+  storages.onChange(releaseIfEdited);
+  targets.onChange(releaseIfEdited);
   return controller;
 }

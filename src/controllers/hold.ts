@@ -6,7 +6,7 @@ import type { WorkQueue } from "../kube/queue.ts";
 import { keyOf } from "../kube/watch-cache.ts";
 import { withHold } from "./backup-findings.ts";
 import { inTime } from "./time-limit.ts";
-import { problemOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
+import { hasNewSpec, problemOf, storedKeyOf, type Upkeep } from "./upkeep.ts";
 
 const FAULT_RECHECK_MS = 60_000;
 
@@ -42,6 +42,10 @@ export function startHoldController(upkeep: Upkeep): WorkQueue {
 
   caches.backups.onChange((key, now) => {
     if (now && isOutOfLine(now)) queue.add(key);
+  });
+  caches.storages.onChange((key, now, before) => {
+    if (hasNewSpec(now, before))
+      for (const one of upkeep.backupsBy.storage.get(key).filter(isOutOfLine)) queue.add(keyOf(one));
   });
   for (const backup of caches.backups.values()) if (isOutOfLine(backup)) queue.add(keyOf(backup));
   return queue;

@@ -1,5 +1,6 @@
 import type { Clock } from "../base/clock.ts";
 import type { WorkQueue } from "../kube/queue.ts";
+import { startPinning } from "./backup-pinning.ts";
 import { startCatalogController } from "./catalog/controller.ts";
 import { CatalogEntries } from "./catalog/entries.ts";
 import { startDrillController } from "./drill/controller.ts";
@@ -14,6 +15,7 @@ export function startUpkeep(operator: Operator, clock: Clock): WorkQueue[] {
   const upkeep = upkeepOf(operator, clock);
   const entries = new CatalogEntries(upkeep);
   return [
+    startPinning(upkeep),
     startScheduleController(upkeep),
     startRetentionController(upkeep),
     startDrillController(upkeep),

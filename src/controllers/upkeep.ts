@@ -1,4 +1,4 @@
-import { type Backup, scheduleOf } from "../api/backup.ts";
+import type { Backup } from "../api/backup.ts";
 import type { Resource } from "../api/resource.ts";
 import { isFinished } from "../api/run.ts";
 import type { BackupSchedule } from "../api/schedule.ts";
@@ -7,11 +7,13 @@ import type { BackupKey } from "../archive/manifest.ts";
 import type { Clock } from "../base/clock.ts";
 import { type Failure, toFailure } from "../base/failure.ts";
 import { printable } from "../base/text.ts";
+import { placesOf } from "../catalog/places.ts";
 import { CacheIndex } from "../kube/cache-index.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
 import { type Reconcile, WorkQueue } from "../kube/queue.ts";
 import type { Tenant } from "../tenant/tenant.ts";
 import type { Operator } from "./operator.ts";
+import { memberOf } from "./schedule/membership.ts";
 
 /** What the controllers share that look after backups over time: schedules, retention, the catalog and the rest. */
 export interface Upkeep extends Operator {
@@ -28,8 +30,6 @@ export interface Upkeep extends Operator {
     storage: CacheIndex<Backup>;
     /** `storedName` */
     storedName: CacheIndex<Backup>;
-    /** `namespace/target/engineBackupId` */
-    diskName: CacheIndex<Backup>;
   };
   /** The `storedName` of each backup that retention is removing now, and that is therefore not lost. */
   expiring: Set<string>;
@@ -52,10 +52,9 @@ export function upkeepOf(operator: Operator, clock: Clock): Upkeep {
       storages: new ObjectWriter(client, caches.storages),
     },
     backupsBy: {
-      schedule: index((backup) => [scheduleOf(backup)]),
+      schedule: index((backup) => [memberOf(backup)]),
       storage: index(storagesOf),
       storedName: index((backup) => inTarget(backup, backup.spec.backupId ?? backup.status?.backupId)),
-      diskName: index((backup) => inTarget(backup, backup.status?.engineBackupId ?? backup.spec.engineBackupId)),
     },
     expiring: new Set(),
     newQueue: (name, concurrency, reconcile) =>
@@ -74,9 +73,8 @@ export function storedKeyOf({ metadata: { namespace }, spec, status }: Backup): 
 }
 
 /** The first storage, then those that received a copy. */
-export function storagesOf({ spec, status }: Backup): string[] {
-  const copies = (status?.copies ?? []).filter(({ phase }) => phase === "Completed").map(({ storage }) => storage);
-  return spec.storageRef ? [spec.storageRef.name, ...copies] : [];
+export function storagesOf(backup: Backup): string[] {
+  return placesOf(backup).map(({ storage }) => storage);
 }
 
 /** Catalog entries are never at work, even before they have a status. */

@@ -3,6 +3,7 @@ import type { BackupKey } from "../archive/manifest.ts";
 import { parseDuration } from "../base/duration.ts";
 import { Failure, hasReason } from "../base/failure.ts";
 import { MiB, parseSize } from "../base/size.ts";
+import { assertUnchanged, placesOf, type RecordedPlace } from "../catalog/places.ts";
 import { verifyBackup } from "../catalog/verify.ts";
 import { conditionOf, type NewCondition, withCondition } from "../kube/conditions.ts";
 import type { WorkQueue } from "../kube/queue.ts";
@@ -31,13 +32,14 @@ export function startVerificationController(upkeep: Upkeep): WorkQueue {
     const stored = backup && storedKeyOf(backup);
     if (!backup || !stored) return undefined;
     let nextMs = Number.POSITIVE_INFINITY;
-    for (const storage of storagesOf(backup)) {
+    for (const place of placesOf(backup)) {
+      const { storage } = place;
       const intervalMs = intervalOf(upkeep, backup, storage);
       const { isLost, lastVerifiedTime } = standingOf(backup, storage);
       if (intervalMs === 0 || isLost) continue;
       let dueMs = lastVerifiedTime ? Date.parse(lastVerifiedTime) + intervalMs : 0;
       if (dueMs <= clock.now()) {
-        const verdict = await examine(upkeep, stored, storage, limitOf(upkeep, backup, storage));
+        const verdict = await examine(upkeep, stored, place, limitOf(upkeep, backup, storage));
         await record(upkeep, backup, storage, verdict);
         dueMs = clock.now() + (verdict.status === "Unknown" ? Math.min(intervalMs, FAULT_RECHECK_MS) : intervalMs);
       }
@@ -50,7 +52,7 @@ export function startVerificationController(upkeep: Upkeep): WorkQueue {
     if (storagesOf(backup).some((storage) => intervalOf(upkeep, backup, storage) > 0)) queue.add(keyOf(backup));
   };
   caches.backups.onChange((_key, now, before) => {
-    if (now && storedKeyOf(now) && (!before || placesOf(now) !== placesOf(before))) consider(now);
+    if (now && storedKeyOf(now) && (!before || presenceOf(now) !== presenceOf(before))) consider(now);
   });
   caches.storages.onChange((key, now, before) => {
     if (becameUsable(now, before)) for (const backup of backupsBy.storage.get(key)) consider(backup);
@@ -73,7 +75,7 @@ function standingOf({ spec, status }: Backup, storage: string): { isLost: boolea
   return { isLost: copy?.problem === "Lost", lastVerifiedTime: copy?.lastVerifiedTime };
 }
 
-function placesOf(backup: Backup): string {
+function presenceOf(backup: Backup): string {
   const places = storedKeyOf(backup) ? storagesOf(backup) : [];
   return places.filter((storage) => !standingOf(backup, storage).isLost).join();
 }
@@ -86,10 +88,11 @@ function limitOf({ caches }: Upkeep, { metadata, status }: Backup, storage: stri
 }
 
 /** Unknown when the backup could not be read for a reason that is not its own fault. */
-async function examine(upkeep: Upkeep, key: BackupKey, storage: string, limitMs: number): Promise<Verdict> {
+async function examine(upkeep: Upkeep, key: BackupKey, place: RecordedPlace, limitMs: number): Promise<Verdict> {
   const tenant = upkeep.tenantFor(key.namespace);
   const readBack = async ({ shutdown }: Upkeep): Promise<Verdict> => {
-    using repository = await openStorage(tenant, storage, shutdown);
+    using repository = await openStorage(tenant, place.storage, shutdown);
+    assertUnchanged(place, repository, key);
     await repository.store.probe(shutdown);
     const manifest = await repository.readManifest(key, shutdown);
     if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${repository.locate(key)} any more.`);

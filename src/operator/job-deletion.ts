@@ -2,7 +2,9 @@ import { backupKind } from "../api/backup.ts";
 import { parseSpec } from "../api/parse.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { printable } from "../base/text.ts";
-import { deleteBackupData } from "../catalog/delete.ts";
+import { deleteBackup } from "../catalog/delete.ts";
+import { doomedOf } from "../catalog/doomed.ts";
+import { OpenStorages } from "../catalog/open-storages.ts";
 import type { DeletionAnswer } from "../controllers/backup-deletion-job.ts";
 import type { Tenant } from "../tenant/tenant.ts";
 import type { RunWatch } from "./job-watch.ts";
@@ -11,9 +13,13 @@ import type { RunWatch } from "./job-watch.ts";
 export async function deleteData(tenant: Tenant, watch: RunWatch, signal: AbortSignal): Promise<DeletionAnswer> {
   try {
     const spec = parseSpec(backupKind, watch.run);
-    if (spec.deletionPolicy !== "Delete" || spec.hold) throw new Failure("BackupHeld", "The Backup is to be kept.");
-    const deletion = { spec, status: watch.run.status ?? {}, isSuperseded: false, fence: () => watch.confirm() };
-    return { unreached: await deleteBackupData(tenant, deletion, signal) };
+    const assertUnneeded = async (): Promise<void> => {
+      if (spec.deletionPolicy !== "Delete" || spec.hold) throw new Failure("BackupHeld", "The Backup is to be kept.");
+    };
+    const findings = { unsound: [], isSharedOnDisk: false, isDisplaced: false };
+    const deletion = { ...doomedOf({ ...watch.run, spec }), findings, assertUnneeded, fence: () => watch.confirm() };
+    using storages = new OpenStorages(tenant);
+    return { unreached: await deleteBackup(storages, deletion, signal) };
   } catch (error) {
     const { reason, message } = toFailure(error);
     // A termination message is cut at 4 KiB.

@@ -1,8 +1,9 @@
-import { BACKUP_CONDITIONS, type Backup, isGoodBackup, isImpaired } from "../api/backup.ts";
+import { BACKUP_CONDITIONS, type Backup, isImpaired } from "../api/backup.ts";
 import { isFinished } from "../api/run.ts";
 import { type BackupSchedule, SCHEDULE_CONDITIONS } from "../api/schedule.ts";
 import { parseDuration } from "../base/duration.ts";
 import { hasReason } from "../base/failure.ts";
+import { endTimeOf, latestOf } from "../catalog/objects.ts";
 import type { Caches } from "../controllers/operator.ts";
 import { conditionOf } from "../kube/conditions.ts";
 import { parseTimetable } from "../schedules/slots.ts";
@@ -51,8 +52,6 @@ export function* stateSamples(caches: Caches, nowMs: number): Iterable<Sample> {
 }
 
 function* backupSamples({ backups, storages }: Caches, nowMs: number): Iterable<Sample> {
-  const newest = new Map<string, Backup>();
-  const endOf = (backup: Backup | undefined): number => secondsOf(backup?.status?.completionTime) || 0;
   const labelsOf = ({ metadata, spec }: Backup): Sample[1] => ({
     namespace: metadata.namespace,
     target: spec.targetRef.name,
@@ -63,11 +62,13 @@ function* backupSamples({ backups, storages }: Caches, nowMs: number): Iterable<
     const interval = storages.get(`${metadata.namespace}/${spec.storageRef?.name}`)?.spec.verifyInterval;
     const state = stateOf(backup, parseDuration(interval ?? "0"), nowMs);
     yield ["lifeboat_backups", { ...labelsOf(backup), state }, 1];
-    const key = `${metadata.namespace}/${spec.targetRef.name}`;
-    if (isGoodBackup(backup) && endOf(backup) > endOf(newest.get(key))) newest.set(key, backup);
   }
-  for (const backup of newest.values()) {
-    yield ["lifeboat_last_backup_timestamp_seconds", labelsOf(backup), endOf(backup)];
+  const byTarget = Map.groupBy(
+    backups.values(),
+    ({ metadata, spec }) => `${metadata.namespace}/${spec.targetRef.name}`,
+  );
+  for (const backup of [...byTarget.values()].flatMap((ofTarget) => latestOf(ofTarget) ?? [])) {
+    yield ["lifeboat_last_backup_timestamp_seconds", labelsOf(backup), secondsOf(endTimeOf(backup))];
     yield ["lifeboat_last_backup_size_bytes", labelsOf(backup), backup.status?.sizeBytes];
   }
 }

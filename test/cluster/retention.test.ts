@@ -132,9 +132,7 @@ test("a damaged backup fills no slot", async () => {
   await world.gone("Backup", old);
   await world.condition(KIND, "nightly", "Fresh", { status: "False", message: expect.stringContaining("2026-01-02") });
 
-  await world.patch("Backup", good, { spec: { deletionPolicy: "Delete" } });
-  await eventually(async () => expect((await world.get("Backup", good)).metadata.finalizers).toHaveLength(1));
-  await world.delete("Backup", good);
+  await world.deleteWithData(good);
   await world.condition("Backup", good, "Held", { message: expect.stringContaining("lost or damaged") });
 });
 

@@ -55,7 +55,8 @@ test("two operators at once, lost replies and a restart still make one Backup pe
   await world.until(KIND, "nightly", { lastScheduleTime: nextRunTime, reason: "Scheduled" });
 
   // The next slot's Backup is created, but the operators die before the schedule's status says so.
-  proxy.addRule({ method: "PATCH", path: "/backupschedules/", reset: true });
+  const cutOff = async () => void proxy.addRule({ method: "PATCH", path: "/backupschedules/", reset: true });
+  proxy.addRule({ method: "POST", path: "/backups", hold: cutOff });
   world.clock.advance(DAY);
   await eventually(async () => expect(await world.names("Backup")).toHaveLength(2));
   await Promise.all(stops.map((stop) => stop()));

@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { generateX25519Identity, identityToRecipient } from "age-encryption";
 import { describe, expect, test } from "vitest";
-import { deleteBackupData } from "../../src/catalog/delete.ts";
 import { forever, world } from "../doubles/arangodb/world.ts";
+import { deleteBackupOf } from "../support/deletion.ts";
 import { eventually } from "../support/eventually.ts";
 
 const LOCAL_ONLY = { storageRef: undefined };
@@ -205,8 +205,7 @@ describe.concurrent("an ArangoDB backup", () => {
     expect([db.disk.ids(), await runs.bucket.keys()]).toEqual([[engineBackupId], keys]);
 
     const newer = await runs.backup({ arangodb: { keepLocal: true } });
-    const deletion = { ...runs.backups[adopted.name], isSuperseded: true, fence: async () => {} };
-    await deleteBackupData(await runs.site(), deletion, context.signal);
+    await deleteBackupOf(runs, adopted);
     await connection.database.localBackups.remove(engineBackupId, context.signal);
     expect(db.disk.ids()).toEqual([newer.status.engineBackupId]);
     expect((await runs.bucket.keys()).filter((key) => keys.includes(key))).toEqual([]);

@@ -3,9 +3,9 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { expect, onTestFinished, test } from "vitest";
-import { deleteBackupData } from "../../src/catalog/delete.ts";
 import { tempDir } from "../lab/leftovers.ts";
 import { sharedS3 } from "../lab/shared.ts";
+import { deleteBackupOf } from "../support/deletion.ts";
 import { from } from "../support/local-runs.ts";
 import { startProxy } from "../support/proxy.ts";
 import { localRuns, newBucket } from "../support/world.ts";
@@ -124,10 +124,7 @@ test("a backup that must stay in one storage stays in all", async () => {
   const { runs, far } = await setUp();
   const held = await runs.backup({ ...COPY, hold: true });
   const stored = { namespace: "shop", target: "db", id: held.status.backupId };
-  const remove = async () => {
-    const deletion = { ...runs.backups[held.name], isSuperseded: true, fence: async () => {} };
-    return deleteBackupData(await runs.site(), deletion, signal);
-  };
+  const remove = () => deleteBackupOf(runs, held);
   const copiesLeft = async () =>
     [...(await runs.bucket.keys()), ...(await far.keys())].filter((key) => key.endsWith(`${stored.id}/manifest.json`));
   using main = await runs.repository("main");

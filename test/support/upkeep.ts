@@ -17,6 +17,7 @@ import { tempDir } from "../lab/leftovers.ts";
 import { sharedCluster, sharedS3 } from "../lab/shared.ts";
 import { eventually } from "./eventually.ts";
 import { newTenant } from "./tenant.ts";
+import { newBucket } from "./world.ts";
 
 export const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 const NEVER = new AbortController().signal;
@@ -170,7 +171,7 @@ export async function newWorld(storage = {}, bucketOptions = undefined) {
         const engine = { name: "command", version: "unknown" };
         const facts = { tag, purpose, startTime, completionTime: startTime, engine, contents: [], warnings: [] };
         const manifest = { formatVersion: 1, ...key, ...facts, origin: { ...origin, ...options.origin }, artifacts };
-        await repository.publish(manifest, NEVER);
+        await repository.publish({ ...manifest, ...options.manifest }, NEVER);
       }
       return key.id;
     },
@@ -184,6 +185,21 @@ export async function newWorld(storage = {}, bucketOptions = undefined) {
       const bytes = await from.get(key);
       bytes[bytes.length - 1] ^= 1;
       await from.put(key, bytes);
+    },
+
+    /** Copies every object of `bucket` into a new one, and points the storage "main" at that. */
+    async moveToCopy() {
+      const copy = await newBucket();
+      for (const key of await bucket.keys()) await copy.put(key, await bucket.get(key));
+      await tenant.patch("BackupStorage", "main", { spec: { s3: { bucket: copy.name } } });
+      return copy;
+    },
+    /** Deletes a Backup with `deletionPolicy: Delete`. */
+    async deleteWithData(name) {
+      await tenant.patch("Backup", name, { spec: { deletionPolicy: "Delete" } });
+      const finalizersOf = async () => (await tenant.get("Backup", name)).metadata.finalizers;
+      await eventually(async () => expect(await finalizersOf()).toEqual(["lifeboat.dev/delete-data"]));
+      await tenant.delete("Backup", name);
     },
 
     names: async (kind) => (await tenant.list(kind)).map(({ metadata }) => metadata.name).sort(),

@@ -43,9 +43,10 @@ test("backups are counted by what is known of them, and only a good one is the l
       backup(6, "plain", { purpose: "Safety" }),
       backup(7, "plain", { phase: "Failed" }),
       backup(8, "plain", { phase: undefined }),
+      backup(9, "plain", { coverage: { configurationOnly: true } }),
     ],
   });
-  const states = Object.entries({ Stored: 2, Verified: 1, Overdue: 1, Damaged: 1, Lost: 1 });
+  const states = Object.entries({ Stored: 3, Verified: 1, Overdue: 1, Damaged: 1, Lost: 1 });
   expect(samples).toMatchObject({
     ...Object.fromEntries(
       states.map(([state, n]) => [`lifeboat_backups{namespace="shop",target="db",state="${state}"}`, n]),

@@ -4,6 +4,8 @@ import { isFinished } from "../../api/run.ts";
 import { formatDuration } from "../../base/duration.ts";
 import { formatSize } from "../../base/size.ts";
 import { printable } from "../../base/text.ts";
+import { describeCoverage } from "../../catalog/coverage.ts";
+import { rankOf } from "../../catalog/objects.ts";
 import { hasStatus, pathOf } from "../../kube/client.ts";
 import { EXIT, type ExitCode } from "../exit-codes.ts";
 import type { ClusterFlags, OutputFlags } from "../flags.ts";
@@ -73,7 +75,8 @@ function backupFacts(backup: Backup): Facts {
   const stored = status.storedBytes === undefined ? "" : `, stored as ${formatSize(status.storedBytes)}`;
   const later = (status.conditions ?? []).filter(({ type }) => !["Ready", "Reconciling", "Stalled"].includes(type));
   return [
-    ["Schedule", scheduleOf(backup)],
+    ["Schedule", status.coverage ? status.schedule : scheduleOf(backup)],
+    ["Holds", describeCoverage(rankOf(backup).coverage)],
     ["Attempts", status.attempts && status.attempts > 1 ? String(status.attempts) : undefined],
     ["Id", status.backupId],
     ["Own id", status.engineBackupId],

@@ -4,6 +4,7 @@ import { scheduleKind } from "../../api/schedule.ts";
 import { type StorageSpec, storageKind } from "../../api/storage.ts";
 import type { BackupKey } from "../../archive/manifest.ts";
 import { Failure } from "../../base/failure.ts";
+import { placesOf, type RecordedPlace } from "../../catalog/places.ts";
 import { badInput } from "../exit-codes.ts";
 import type { Cluster } from "./cluster.ts";
 
@@ -33,10 +34,11 @@ export async function findStorage(
   cluster: Cluster,
   flags: { storage?: string; target?: string },
   id: string | undefined,
-): Promise<{ spec: StorageSpec; key: BackupKey | undefined }> {
-  const backups = id === undefined || id === "latest" ? [] : await cluster.list(backupKind);
+): Promise<{ spec: StorageSpec; key?: BackupKey; recorded?: RecordedPlace; installation?: string }> {
+  const backups = id === undefined ? [] : await cluster.list(backupKind);
   const backup = backups.find(
     ({ metadata, spec, status }) =>
+      id !== "latest" &&
       [metadata.name, `backup/${metadata.name}`, status?.backupId].includes(id) &&
       (flags.target ?? spec.targetRef.name) === spec.targetRef.name,
   );
@@ -56,5 +58,7 @@ export async function findStorage(
   }
   const key =
     backup && backupId ? { namespace: cluster.namespace, target: backup.spec.targetRef.name, id: backupId } : undefined;
-  return { spec, key };
+  const recorded = backup && placesOf(backup).find(({ storage }) => storage === name);
+  const run = backups.find((one) => one.spec.backupId === undefined && one.status?.installation);
+  return { spec, key, recorded, installation: run?.status?.installation };
 }

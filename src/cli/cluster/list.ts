@@ -1,6 +1,8 @@
 import { BACKUP_CONDITIONS, type Backup, backupKind, isImpaired, scheduleOf } from "../../api/backup.ts";
 import { formatSize } from "../../base/size.ts";
+import { isWhole } from "../../catalog/coverage.ts";
 import { readId } from "../../catalog/dating.ts";
+import { rankOf, startMsOf } from "../../catalog/objects.ts";
 import { conditionOf } from "../../kube/conditions.ts";
 import { badInput, EXIT, type ExitCode } from "../exit-codes.ts";
 import type { ListFlags } from "../stored/list.ts";
@@ -40,7 +42,7 @@ function rowOf(backup: Backup): BackupRow {
     tag: readId(id ?? "").tag ?? spec.tag ?? scheduleOf(backup) ?? "manual",
     id: id ?? metadata.name,
     sizeBytes: status.sizeBytes,
-    time: status.startTime ?? metadata.creationTimestamp,
+    time: new Date(startMsOf(backup)).toISOString(),
     note: noteOf(backup),
     wide: {
       NAME: metadata.name,
@@ -53,9 +55,12 @@ function rowOf(backup: Backup): BackupRow {
   };
 }
 
-function noteOf({ spec, status = {} }: Backup): Cell {
+function noteOf(backup: Backup): Cell {
+  const { spec, status = {} } = backup;
   if (status.phase !== "Completed") return phaseCell(status.phase);
   if (isImpaired(status))
     return { text: conditionOf(status, BACKUP_CONDITIONS.lost) ? "Lost" : "Damaged", colour: "red" };
-  return status.onHold ? "Held" : spec.storageRef ? undefined : "Local";
+  if (status.onHold) return "Held";
+  if (!spec.storageRef) return "Local";
+  return isWhole(rankOf(backup).coverage) ? undefined : "Partial";
 }

@@ -3,6 +3,8 @@ import { type BackupSchedule, type DrillOutcome, SCHEDULE_CONDITIONS } from "../
 import { type BackupStorage, DECRYPTABLE } from "../../api/storage.ts";
 import type { BackupTarget } from "../../api/target.ts";
 import { formatSize } from "../../base/size.ts";
+import { covers, describeCoverage, holdsData } from "../../catalog/coverage.ts";
+import { byNewest, isOurs, latestOf, rankOf, startMsOf } from "../../catalog/objects.ts";
 import { conditionOf } from "../../kube/conditions.ts";
 import { ageOf } from "../view/text.ts";
 
@@ -35,11 +37,15 @@ export function protectionOf(
   nowMs: number,
   storages: BackupStorage[] = [],
 ): Protection {
-  const inOrder = backups.toSorted((a, b) => Date.parse(timeOf(a)) - Date.parse(timeOf(b)));
+  const inOrder = byNewest(backups).reverse();
   // One on the database's own disk is lost with the database.
   const good = inOrder.filter((backup) => isGoodBackup(backup) && backup.spec.storageRef);
-  const last = good.at(-1);
-  const recentSizes = good.flatMap(({ status }) => status?.sizeBytes ?? []).slice(-SIZES_SHOWN);
+  const last = latestOf(good);
+  const newestOwn = good.findLast(isOurs) ?? last;
+  const alike = last
+    ? good.slice(0, good.indexOf(last) + 1).filter((one) => covers(rankOf(one).coverage, rankOf(last).coverage))
+    : [];
+  const recentSizes = alike.flatMap(({ status }) => status?.sizeBytes ?? []).slice(-SIZES_SHOWN);
   const lastDrill = newest(schedules.flatMap(({ status }) => status?.lastDrill ?? []));
   const reachable = conditionOf(target.status, "Ready");
   const named = (names: string[]): BackupStorage[] => storages.filter(({ metadata }) => names.includes(metadata.name));
@@ -52,8 +58,9 @@ export function protectionOf(
 
   const problems = [
     ...(last ? [] : ["No good backup is in any storage."]),
+    ...(last ? narrowness(last) : []),
     ...inOrder
-      .slice(last ? inOrder.indexOf(last) : 0)
+      .slice(newestOwn ? inOrder.indexOf(newestOwn) : 0)
       .flatMap(troubleWith)
       .slice(-1),
     ...shrinkage(recentSizes),
@@ -70,7 +77,7 @@ export function protectionOf(
     lastGood: last && {
       name: last.metadata.name,
       backupId: last.status?.backupId,
-      time: timeOf(last),
+      time: new Date(startMsOf(last)).toISOString(),
       sizeBytes: last.status?.sizeBytes,
     },
     lastVerification: newest(backups.flatMap(verificationOf)),
@@ -82,8 +89,13 @@ export function protectionOf(
   };
 }
 
-function timeOf({ metadata, status }: Backup): string {
-  return status?.startTime ?? metadata.creationTimestamp;
+/** A schedule's selection is the user's choice, but definitions alone protect no data. */
+function narrowness(last: Backup): string[] {
+  const { coverage, schedule } = rankOf(last);
+  const limits = describeCoverage(coverage);
+  return limits && !(schedule && holdsData(coverage))
+    ? [`The best backup, ${last.metadata.name}, holds ${limits}.`]
+    : [];
 }
 
 function placesOf({ spec, status }: Backup): string[] {

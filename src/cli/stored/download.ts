@@ -30,7 +30,7 @@ export function download(
   if (to === "-" && terminal.host.stdout.isTTY)
     throw badInput("An archive is not for a terminal. Redirect or pipe it.");
   return withSource(flags, id, signal, async (source) => {
-    const manifest = await findBackup(source, id, flags.target, signal);
+    const manifest = await findBackup(source, id, flags.target, terminal);
     const artifacts = chooseArtifacts(manifest, flags.artifact);
     const isFolder = to === undefined || to.endsWith("/") || (await stat(to).catch(() => undefined))?.isDirectory();
     if (artifacts.length > 1 && (to === "-" || !isFolder)) {

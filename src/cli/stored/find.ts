@@ -1,8 +1,10 @@
 import type { BackupKey, Manifest } from "../../archive/manifest.ts";
 import { Failure } from "../../base/failure.ts";
 import { findLatest } from "../../catalog/latest.ts";
+import { changeOf } from "../../catalog/places.ts";
 import { badInput } from "../exit-codes.ts";
 import { nearest } from "../input/nearest.ts";
+import type { Terminal } from "../terminal.ts";
 import type { Source } from "./source.ts";
 
 export function nameOf({ namespace, target, id }: BackupKey): string {
@@ -14,12 +16,15 @@ export async function findBackup(
   source: Source,
   typed: string,
   target: string | undefined,
-  signal: AbortSignal,
+  terminal: Terminal,
 ): Promise<Manifest> {
-  const { repository } = source;
+  const { repository, recorded } = source;
+  const { signal } = terminal;
   const where = repository.store.locate("");
   const notFound = (hint = '"lifeboat list" shows what there is.'): Failure =>
     new Failure("BackupNotFound", `There is no backup "${typed}" in ${where}. ${hint}`);
+  const change = source.key && recorded && changeOf(recorded, repository, source.key);
+  if (change) terminal.warn(`${change.message} This reads what the storage holds now.`);
   if (source.key) return (await repository.readManifest(source.key, signal)) ?? Promise.reject(notFound());
 
   const wanted = typed.replace(/\/+$/, "");
@@ -35,8 +40,8 @@ export async function findBackup(
   if (owners.length > 1) {
     throw badInput(`"${wanted}" fits several targets: ${owners.slice(0, 10).join(", ")}. Choose with -n and --target.`);
   }
-  const manifest = await (wanted === "latest"
-    ? findLatest(repository, key, signal).then((latest) => latest?.manifest)
-    : repository.readManifest(key, signal));
-  return manifest ?? Promise.reject(notFound());
+  if (wanted !== "latest") return (await repository.readManifest(key, signal)) ?? Promise.reject(notFound());
+  const latest = await findLatest(repository, { ...key, installation: source.installation }, signal);
+  for (const warning of latest?.warnings ?? []) terminal.warn(warning);
+  return latest?.manifest ?? Promise.reject(notFound());
 }

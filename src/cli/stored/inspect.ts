@@ -53,7 +53,7 @@ async function inspectFile(terminal: Terminal, file: string, flags: InspectFlags
 
 function inspectStored(terminal: Terminal, id: string, flags: InspectFlags): Promise<ExitCode> {
   return withSource(flags, id, terminal.signal, async (source) => {
-    const manifest = await findBackup(source, id, flags.target, terminal.signal);
+    const manifest = await findBackup(source, id, flags.target, terminal);
     const location = source.repository.locate(manifest);
     let contents: Contents | undefined;
     try {

@@ -1,6 +1,9 @@
-import type { BackupKey, Manifest } from "../../archive/manifest.ts";
+import type { BackupKey } from "../../archive/manifest.ts";
 import type { Listing } from "../../archive/repository.ts";
 import { formatSize } from "../../base/size.ts";
+import { isWhole } from "../../catalog/coverage.ts";
+import { isMisdated, misdatedWarning, takenMsOf } from "../../catalog/dating.ts";
+import { type Listed, type Stored, storedOf } from "../../catalog/history.ts";
 import { statusOfStored } from "../../catalog/status.ts";
 import { EXIT, type ExitCode } from "../exit-codes.ts";
 import type { OutputFlags } from "../flags.ts";
@@ -19,12 +22,15 @@ export function listStored(terminal: Terminal, flags: ListFlags): Promise<ExitCo
   const { signal } = terminal;
   return withSource(flags, undefined, signal, async ({ repository, namespace }) => {
     const listing = await repository.list({ namespace, target: flags.target }, signal);
-    const held = new Set(listing.backups.filter(({ isHeld }) => isHeld).map(nameOf));
+    const listed = new Map(listing.backups.map((one) => [nameOf(one), one]));
     const found: { row: BackupRow; item: object }[] = [];
     for await (const result of repository.readManifests(listing.backups, signal)) {
       if ("failure" in result) terminal.warn(result.failure.message);
       else if ((flags.tag ?? result.manifest.tag) === result.manifest.tag) {
-        found.push(entryOf(result.manifest, repository.locate(result.key), held.has(nameOf(result.key))));
+        const { isHeld, modified } = listed.get(nameOf(result.key)) as Listed;
+        const stored = storedOf(result.manifest, modified.getTime());
+        if (isMisdated(stored)) terminal.warn(misdatedWarning(result.key.id, stored));
+        found.push(entryOf(stored, repository.locate(result.key), isHeld));
       }
     }
     const entries = inListOrder(found);
@@ -46,7 +52,8 @@ export function listStored(terminal: Terminal, flags: ListFlags): Promise<ExitCo
   });
 }
 
-function entryOf(manifest: Manifest, location: string, isHeld: boolean): { row: BackupRow; item: object } {
+function entryOf(stored: Stored, location: string, isHeld: boolean): { row: BackupRow; item: object } {
+  const { manifest, coverage } = stored;
   const { namespace, target, id, tag, purpose, startTime, completionTime, engine, artifacts } = manifest;
   const { sizeBytes, storedBytes = 0, sha256 } = statusOfStored(manifest, { location });
   const isEncrypted = artifacts.some(({ encryption }) => encryption !== "none");
@@ -59,9 +66,10 @@ function entryOf(manifest: Manifest, location: string, isHeld: boolean): { row: 
     LOCATION: location,
   };
   const identity = { namespace, target, id, tag, sizeBytes };
-  const facts = { purpose, startTime, completionTime, storedBytes, sha256, location };
+  const note = isHeld ? "Held" : isWhole(coverage) ? undefined : "Partial";
+  const facts = { purpose, coverage, startTime, completionTime, storedBytes, sha256, location };
   return {
-    row: { ...identity, time: startTime, note: isHeld ? "Held" : undefined, wide },
+    row: { ...identity, time: new Date(takenMsOf(stored)).toISOString(), note, wide },
     item: {
       ...identity,
       ...facts,

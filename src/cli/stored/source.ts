@@ -8,6 +8,7 @@ import { AddressPolicy } from "../../base/address-policy.ts";
 import { Failure, toFailure } from "../../base/failure.ts";
 import { type SecretSource, Secrets } from "../../base/secrets.ts";
 import { MiB } from "../../base/size.ts";
+import type { RecordedPlace } from "../../catalog/places.ts";
 import { badInput } from "../exit-codes.ts";
 import type { ClusterFlags } from "../flags.ts";
 import { readStart } from "../input/files.ts";
@@ -31,6 +32,10 @@ export interface Source extends Disposable {
   namespace: string | undefined;
   /** Set when the cluster has told which backup is meant. */
   key?: BackupKey | undefined;
+  /** Where that Backup says that this storage put it. */
+  recorded?: RecordedPlace | undefined;
+  /** The cluster's, if one of its Backups tells. */
+  installation?: string | undefined;
 }
 
 /** No Secret of a cluster can have this name. */
@@ -114,11 +119,11 @@ async function openInCluster(flags: SourceFlags, id: string | undefined, signal:
   ]);
   using lifetime = new DisposableStack();
   const cluster = lifetime.use(new Cluster(flags, signal, "With no cluster, name the bucket or folder with --from."));
-  const { spec, key } = await findStorage(cluster, flags, id);
+  const { spec, ...told } = await findStorage(cluster, flags, id);
   const repository = lifetime.use(await open(spec, flags, secretSourceOf(cluster.client, cluster.namespace), signal));
   const kept = lifetime.move();
   const namespace = flags.allNamespaces ? undefined : cluster.namespace;
-  return { repository, namespace, key, [Symbol.dispose]: () => kept.dispose() };
+  return { repository, namespace, ...told, [Symbol.dispose]: () => kept.dispose() };
 }
 
 async function open(

@@ -1,3 +1,4 @@
+import { assertUnchanged } from "../../catalog/places.ts";
 import { verifyBackup } from "../../catalog/verify.ts";
 import { EXIT, type ExitCode } from "../exit-codes.ts";
 import type { OutputFlags } from "../flags.ts";
@@ -11,7 +12,10 @@ import { inFlagWords, type SourceFlags, withSource } from "./source.ts";
 export function verify(terminal: Terminal, typed: string, flags: SourceFlags & OutputFlags): Promise<ExitCode> {
   const { signal } = terminal;
   return withSource(flags, typed, signal, async (source) => {
-    const manifest = await findBackup(source, typed, flags.target, signal);
+    // A namesake's being whole says nothing about the Backup, unless its storage was asked for.
+    if (source.key && source.recorded && !flags.storage)
+      assertUnchanged(source.recorded, source.repository, source.key);
+    const manifest = await findBackup(source, typed, flags.target, terminal);
     const { namespace, target, id } = manifest;
     using view = new ProgressView(terminal);
     const onProgress = view.meter("Verifying");

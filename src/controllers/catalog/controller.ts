@@ -6,11 +6,11 @@ import type { Repository } from "../../archive/repository.ts";
 import { parseDuration } from "../../base/duration.ts";
 import { formatSize } from "../../base/size.ts";
 import { printable } from "../../base/text.ts";
+import { OpenStorages } from "../../catalog/open-storages.ts";
 import { conditionOf, type NewCondition, withCondition, withoutCondition } from "../../kube/conditions.ts";
 import { isNamespaceEnding } from "../../kube/namespaces.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
-import { openStorage } from "../../tenant/tenant.ts";
 import { expireSafetyBackups } from "../retention/safety.ts";
 import { becameUsable, isReachable } from "../storage.ts";
 import { inTime } from "../time-limit.ts";
@@ -51,7 +51,8 @@ export function startCatalogController(upkeep: Upkeep, entries: CatalogEntries):
     let condition: NewCondition;
     try {
       const synced = await inTime(upkeep, async (turn) => {
-        using repository = await openStorage(tenant, storage.metadata.name, turn.shutdown);
+        using storages = new OpenStorages(tenant);
+        const repository = await storages.get(storage.metadata.name, turn.shutdown);
         const knownFlaws = flaws.get(key) ?? new Map();
         const result = await syncCatalog({
           upkeep: turn,
@@ -63,7 +64,7 @@ export function startCatalogController(upkeep: Upkeep, entries: CatalogEntries):
           wasJustDeleted,
         });
         flaws.set(key, result.flaws);
-        result.backups -= await expireSafetyBackups(turn, storage, { tenant, repository });
+        result.backups -= await expireSafetyBackups(turn, storage, storages);
         if (result.wasContested) nextMs = clock.now() + CONTESTED_RECHECK_MS;
         return describe(result, repository);
       });

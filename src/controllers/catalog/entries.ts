@@ -1,13 +1,15 @@
 import { createHash } from "node:crypto";
-import { type Backup, backupKind, PURPOSE_LABEL, SCHEDULE_LABEL } from "../../api/backup.ts";
+import { type Backup, type BackupStatus, backupKind, PURPOSE_LABEL, SCHEDULE_LABEL } from "../../api/backup.ts";
 import { objectName } from "../../api/fields.ts";
 import { isFinished } from "../../api/run.ts";
-import { backupFolder, HOLD_NAME } from "../../archive/layout.ts";
+import { backupFolder, HOLD_NAME, MANIFEST_NAME } from "../../archive/layout.ts";
 import type { Manifest } from "../../archive/manifest.ts";
+import type { Place } from "../../archive/repository.ts";
 import { Failure, toFailure } from "../../base/failure.ts";
 import { printable } from "../../base/text.ts";
 import { deadline, poll } from "../../base/waiting.ts";
-import { statusOfStored } from "../../catalog/status.ts";
+import { isForeign } from "../../catalog/history.ts";
+import { statusOfStored, withStoredTime } from "../../catalog/status.ts";
 import { hasStatus, pathOf } from "../../kube/client.ts";
 import { type Health, withHealth } from "../../kube/conditions.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
@@ -24,8 +26,16 @@ const MAX_WARNINGS = 20;
 
 export interface Found {
   manifest: Manifest;
-  location: string;
+  place: Place;
+  /** When the store wrote the manifest. */
+  modified: Date;
   isHeld: boolean;
+}
+
+/** Whose a backup is. Another installation's must not pass for a success of a schedule here that has the same name. */
+export function ownerOf(manifest: Manifest, installation: string): Pick<BackupStatus, "schedule" | "foreign"> {
+  if (isForeign(manifest, installation)) return { schedule: undefined, foreign: true };
+  return { schedule: objectName.safeParse(manifest.origin.schedule).data };
 }
 
 /** Backup objects with `spec.backupId`. They stand for a stored backup, and get their status from its manifest. */
@@ -54,12 +64,11 @@ export class CatalogEntries {
   /** False when the name was taken meanwhile, as by the sync of a storage that holds a copy. */
   async create(storage: string, installation: string, found: Found): Promise<boolean> {
     const { client, caches, fence } = this.#upkeep;
-    const { namespace, target, id, tag, origin, purpose } = found.manifest;
+    const { namespace, target, id, tag, purpose } = found.manifest;
     const name = this.#nameFor(found.manifest);
     const key = `${namespace}/${name}`;
     if (this.#creating.has(key)) return false;
-    // Another installation's backups must not pass for the successes of a schedule here that has the same name.
-    const schedule = origin.installation === installation ? objectName.safeParse(origin.schedule).data : undefined;
+    const { schedule } = ownerOf(found.manifest, installation);
     const marks =
       purpose === "safety" ? { labels: { [PURPOSE_LABEL]: purpose } } : schedule && marksOf(SCHEDULE_LABEL, schedule);
     const body = {
@@ -73,7 +82,7 @@ export class CatalogEntries {
     try {
       await fence();
       const entry = await client.request<Backup>("POST", pathOf(backupKind, namespace), { body });
-      await this.#fill(entry, found);
+      await this.#fill(entry, installation, found);
       if (!caches.backups.get(key)) this.#filled.add(entry.metadata.uid);
       if (purpose === "safety") await this.#untilCached(key);
       return true;
@@ -119,13 +128,16 @@ export class CatalogEntries {
     try {
       const found = await inTime(this.#upkeep, async ({ shutdown: signal }) => {
         using repository = await openStorage(tenant, storageRef.name, signal);
-        const [manifest, location] = [await repository.readManifest(stored, signal), repository.locate(stored)];
-        if (!manifest) throw new Failure("BackupNotFound", `There is no backup at ${location}. Check spec.backupId.`);
-        const hold = backupFolder(stored) + HOLD_NAME;
+        const [manifest, place] = [await repository.readManifest(stored, signal), repository.placeOf(stored)];
         const files = await Array.fromAsync(repository.store.list(backupFolder(stored), signal));
-        return { manifest, location, isHeld: files.some((file) => file.key === hold) };
+        const fileOf = (name: string) => files.find((file) => file.key === backupFolder(stored) + name);
+        if (!manifest) {
+          throw new Failure("BackupNotFound", `There is no backup at ${place.location}. Check spec.backupId.`);
+        }
+        const modified = fileOf(MANIFEST_NAME)?.modified ?? new Date();
+        return { manifest, place, modified, isHeld: fileOf(HOLD_NAME) !== undefined };
       });
-      await this.#fill(entry, found);
+      await this.#fill(entry, tenant.installation, found);
       return undefined;
     } catch (error) {
       shutdown.throwIfAborted();
@@ -140,26 +152,30 @@ export class CatalogEntries {
     }
   }
 
-  async #fill(entry: Backup, { manifest, location, isHeld }: Found): Promise<void> {
+  async #fill(entry: Backup, installation: string, { manifest, place, modified, isHeld }: Found): Promise<void> {
     const { purpose, origin, startTime, completionTime, warnings } = manifest;
     const what = purpose === "safety" ? `The safety backup of Restore "${printable(origin.run, 253)}"` : "A backup";
     const message =
-      `${what}, found at ${location} To delete its data with this object, set deletionPolicy: Delete; ` +
+      `${what}, found at ${place.location} To delete its data with this object, set deletionPolicy: Delete; ` +
       "otherwise the object comes back.";
     await this.#upkeep.writers.backups.status(entry, (before, current) => {
       if (isFinished(before)) return before;
       const status: Backup["status"] = {
-        ...statusOfStored(manifest, { location }),
+        ...statusOfStored(manifest, place),
+        ...ownerOf(manifest, installation),
         copies: before.copies,
         phase: "Completed",
         purpose: purpose === "safety" ? "Safety" : "Ordinary",
-        installation: printable(origin.installation, 253),
         startTime,
         completionTime,
         warnings: warnings.length > 0 ? warnings.slice(0, MAX_WARNINGS).map((text) => printable(text)) : undefined,
       };
       const health: Health = { state: "ready", reason: "Cataloged", message };
-      return withHold(withHealth(status, health, current.metadata.generation), isHeld, current);
+      return withHold(
+        withHealth(withStoredTime(status, modified), health, current.metadata.generation),
+        isHeld,
+        current,
+      );
     });
   }
 }

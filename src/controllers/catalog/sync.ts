@@ -3,19 +3,22 @@ import { isFinished } from "../../api/run.ts";
 import type { BackupStorage } from "../../api/storage.ts";
 import type { BackupKey, Manifest } from "../../archive/manifest.ts";
 import type { Listing, Repository } from "../../archive/repository.ts";
-import { messageOf } from "../../base/failure.ts";
+import { type Failure, messageOf } from "../../base/failure.ts";
 import { mapInOrder } from "../../base/in-order.ts";
+import { coverageOfManifest } from "../../catalog/coverage.ts";
+import { changeOf, isSamePlace, placesOf } from "../../catalog/places.ts";
+import { withStoredTime } from "../../catalog/status.ts";
 import { hasStatus } from "../../kube/client.ts";
 import { conditionOf, withCondition, withoutCondition } from "../../kube/conditions.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
 import type { Tenant } from "../../tenant/tenant.ts";
 import { recordFinding, withCopy, withHold } from "../backup-findings.ts";
-import { isAtWork, storagesOf, storedKeyOf, storedName, type Upkeep } from "../upkeep.ts";
-import type { CatalogEntries } from "./entries.ts";
+import { isAtWork, storedKeyOf, storedName, type Upkeep } from "../upkeep.ts";
+import { type CatalogEntries, ownerOf } from "./entries.ts";
 
 /** Quick for thousands of entries, and still leaves the API server to the runs. */
 const PARALLEL_CREATES = 4;
-const { lost } = BACKUP_CONDITIONS;
+const { lost, stranded } = BACKUP_CONDITIONS;
 
 export interface Sync {
   upkeep: Upkeep;
@@ -69,37 +72,76 @@ function busyTargets({ caches }: Upkeep, namespace: string): Set<string> {
   );
 }
 
-/** Marks objects whose data has left or returned, and shows holds that were placed or released elsewhere. */
 async function compare(sync: Sync, objects: Backup[], listed: Map<string, Listed>): Promise<void> {
-  const { upkeep, repository } = sync;
   const storage = sync.storage.metadata.name;
   for (const backup of objects) {
     const key = storedKeyOf(backup);
-    if (!key || backup.metadata.deletionTimestamp) continue;
+    const place = placesOf(backup).find((one) => one.storage === storage);
+    if (!key || !place || backup.metadata.deletionTimestamp) continue;
     const found = listed.get(storedName(key));
-    const isFirst = backup.spec.storageRef?.name === storage;
-    const wasLost = isFirst
-      ? conditionOf(backup.status, lost) !== undefined
-      : backup.status?.copies?.some((copy) => copy.storage === storage && copy.problem === "Lost");
+    const change = changeOf(place, sync.repository, key);
+    await noteLoss(sync, backup, { key, isListed: found !== undefined, change });
+    if (backup.spec.storageRef?.name !== storage) continue;
+    await noteStranding(sync, backup, change);
+    if (found && !change) await noteListing(sync, backup, found);
+  }
+}
 
-    if (found && wasLost) {
-      const forgotten = { problem: undefined, message: undefined, lastVerifiedTime: undefined };
-      await recordFinding(upkeep, backup, (status) =>
-        isFirst
-          ? withoutCondition({ ...status, lastVerifiedTime: undefined }, lost)
-          : withCopy(status, storage, forgotten),
-      );
-    } else if (!found && !wasLost && (await isGone(sync, key))) {
-      const message = `${repository.locate(key)} is no longer in the storage. Put it back, or delete this object.`;
-      const mark = (status: BackupStatus): BackupStatus =>
-        isFirst
-          ? withCondition(status, { type: lost, status: "True", reason: "BackupLost", message })
-          : withCopy(status, storage, { problem: "Lost", message });
-      await recordFinding(upkeep, backup, mark, { reason: "BackupLost", message });
-    }
-    if (found && isFirst && found.isHeld !== Boolean(backup.status?.onHold)) {
-      await recordFinding(upkeep, backup, (status) => withHold(status, found.isHeld, backup));
-    }
+/** Marks a backup that this storage no longer gives, or gives again. */
+async function noteLoss(
+  sync: Sync,
+  backup: Backup,
+  { key, isListed, change }: { key: BackupKey; isListed: boolean; change: Failure | undefined },
+): Promise<void> {
+  const { upkeep, repository } = sync;
+  const storage = sync.storage.metadata.name;
+  const isFirst = backup.spec.storageRef?.name === storage;
+  const wasLost = isFirst
+    ? conditionOf(backup.status, lost) !== undefined
+    : backup.status?.copies?.some((copy) => copy.storage === storage && copy.problem === "Lost");
+
+  if (isListed && wasLost) {
+    const forgotten = { problem: undefined, message: undefined, lastVerifiedTime: undefined };
+    await recordFinding(upkeep, backup, (status) =>
+      isFirst
+        ? withoutCondition({ ...status, lastVerifiedTime: undefined }, lost)
+        : withCopy(status, storage, forgotten),
+    );
+  } else if (!isListed && !wasLost && (await isGone(sync, key))) {
+    const { reason, message } = change ?? {
+      reason: "BackupLost",
+      message: `${repository.locate(key)} is no longer in the storage. Put it back, or delete this object.`,
+    };
+    const mark = (status: BackupStatus): BackupStatus =>
+      isFirst
+        ? withCondition(status, { type: lost, status: "True", reason, message })
+        : withCopy(status, storage, { problem: "Lost", message });
+    await recordFinding(upkeep, backup, mark, { reason, message });
+  }
+}
+
+async function noteStranding({ upkeep }: Sync, backup: Backup, change: Failure | undefined): Promise<void> {
+  if (Boolean(change) === Boolean(conditionOf(backup.status, stranded))) return;
+  if (!change) return recordFinding(upkeep, backup, (status) => withoutCondition(status, stranded));
+  const message = `${change.message} Until then nothing deletes, holds or verifies it.`;
+  const condition = { type: stranded, status: "True", reason: change.reason, message } as const;
+  await recordFinding(upkeep, backup, (status) => withCondition(status, condition));
+}
+
+/** Shows a hold that was placed or released elsewhere, a wrong clock, and what version 0.1.0 left out of an entry. */
+async function noteListing({ upkeep, repository, tenant }: Sync, backup: Backup, found: Listed): Promise<void> {
+  const { spec, status = {} } = backup;
+  if (found.isHeld !== Boolean(status.onHold)) {
+    await recordFinding(upkeep, backup, (now) => withHold(now, found.isHeld, backup));
+  }
+  if (withStoredTime(status, found.modified) !== status) {
+    await recordFinding(upkeep, backup, (now) => withStoredTime(now, found.modified));
+  }
+  if (spec.backupId === undefined || status.coverage) return;
+  for await (const result of repository.readManifests([found], upkeep.shutdown)) {
+    if (!("manifest" in result)) continue;
+    const facts = { coverage: coverageOfManifest(result.manifest), ...ownerOf(result.manifest, tenant.installation) };
+    await recordFinding(upkeep, backup, (now) => ({ ...now, ...facts }));
   }
 }
 
@@ -127,11 +169,16 @@ async function addEntries(sync: Sync, listed: Listed[]): Promise<Pick<SyncResult
     if (!one) return true;
     if ("failure" in result) flaws.set(versionOf(one), result.failure.message);
     if ("failure" in result || !needsEntry(one) || isStillRunning(sync, result.manifest)) return true;
-    const found = { manifest: result.manifest, location: repository.locate(one), isHeld: one.isHeld };
+    const found = {
+      manifest: result.manifest,
+      place: repository.placeOf(one),
+      modified: one.modified,
+      isHeld: one.isHeld,
+    };
     return entries.create(storage.metadata.name, tenant.installation, found).catch((error) => {
       // Refused for what this manifest says, which must not hide the others.
       if (!hasStatus(error, 400, 413, 422)) throw error;
-      flaws.set(versionOf(one), `${found.location} cannot be shown as a Backup. ${messageOf(error)}`);
+      flaws.set(versionOf(one), `${found.place.location} cannot be shown as a Backup. ${messageOf(error)}`);
       return true;
     });
   });
@@ -146,14 +193,16 @@ function isStillRunning({ upkeep, tenant }: Sync, { namespace, origin, purpose }
 
 /** A backup that several storages hold has one entry, which lists the others as its copies. */
 async function noteCopy({ upkeep, storage, repository }: Sync, key: BackupKey): Promise<void> {
-  const copy = { storage: storage.metadata.name, phase: "Completed", location: repository.locate(key) } as const;
+  const copy = { storage: storage.metadata.name, phase: "Completed", ...repository.placeOf(key) } as const;
+  // An entry that is being filled in has recorded no place yet.
   const isThisPlace = (name: string): boolean => {
     const other = upkeep.caches.storages.get(`${key.namespace}/${name}`);
     const isAlias = other?.status?.location === storage.status?.location;
     return name === copy.storage || (isAlias && other?.spec.s3?.endpoint === storage.spec.s3?.endpoint);
   };
   for (const entry of upkeep.backupsBy.storedName.get(storedName(key))) {
-    if (!entry.spec.backupId || storagesOf(entry).some(isThisPlace)) continue;
+    const isKnown = placesOf(entry).some((place) => isSamePlace(place, copy) || isThisPlace(place.storage));
+    if (!entry.spec.backupId || isKnown) continue;
     await recordFinding(upkeep, entry, (now) => ({
       ...now,
       copies: [...(now.copies ?? []).filter((one) => one.storage !== copy.storage), copy],

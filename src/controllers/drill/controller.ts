@@ -1,4 +1,3 @@
-import { isGoodBackup } from "../../api/backup.ts";
 import { type Restore, restoreKind } from "../../api/restore.ts";
 import { isFinished } from "../../api/run.ts";
 import {
@@ -9,6 +8,7 @@ import {
   SCHEDULE_CONDITIONS,
 } from "../../api/schedule.ts";
 import { Failure, hasReason } from "../../base/failure.ts";
+import { latestOf } from "../../catalog/objects.ts";
 import { withCondition, withoutCondition } from "../../kube/conditions.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
 import { ClusterRecord } from "../../kube/record.ts";
@@ -17,7 +17,6 @@ import { parseTimetable, type Timetable, timeText } from "../../schedules/slots.
 import { restoreRecordOf } from "../restore.ts";
 import { RUN_FINALIZER } from "../run-controller.ts";
 import { deleteObject } from "../schedule/children.ts";
-import { lastToEnd } from "../schedule/history.ts";
 import { hasNewSpec, problemOf, storedKeyOf, type Upkeep } from "../upkeep.ts";
 import { createDrill, drillsOf, readRestore } from "./ledger.ts";
 import { judgeDrill } from "./outcome.ts";
@@ -135,11 +134,11 @@ class DrillController {
   }
 
   #restoreSpec(schedule: BackupSchedule, drill: DrillSpec): object {
-    // Anyone can mark a Backup of another target as this schedule's.
+    // The schedule may have backed up another target before.
     const stored = this.#upkeep.backupsBy.schedule
       .get(keyOf(schedule))
-      .filter((one) => isGoodBackup(one) && storedKeyOf(one)?.target === schedule.spec.template.targetRef.name);
-    const newest = lastToEnd(stored);
+      .filter((one) => storedKeyOf(one)?.target === schedule.spec.template.targetRef.name);
+    const newest = latestOf(stored);
     if (!newest) throw new Failure("BackupNotFound", "The schedule has no good Backup to restore. Look at its runs.");
     const { schedule: _when, check: _check, ...options } = drill;
     const from = { backupRef: { name: newest.metadata.name } };

@@ -4,16 +4,17 @@ import { isFinished } from "../../api/run.ts";
 import { type BackupSchedule, SCHEDULE_CONDITIONS, scheduleKind } from "../../api/schedule.ts";
 import type { Repository } from "../../archive/repository.ts";
 import { parseDuration } from "../../base/duration.ts";
+import { OpenStorages } from "../../catalog/open-storages.ts";
 import { hasRules, retained } from "../../catalog/retention.ts";
 import { conditionOf, type NewCondition, withCondition, withoutCondition } from "../../kube/conditions.ts";
 import type { WorkQueue } from "../../kube/queue.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
 import { delayOf, parseTimetable } from "../../schedules/slots.ts";
-import { openStorage, type Tenant } from "../../tenant/tenant.ts";
+import type { Tenant } from "../../tenant/tenant.ts";
 import { onChildChange } from "../schedule/controller.ts";
 import { inTime } from "../time-limit.ts";
 import { hasNewSpec, problemOf, type Upkeep } from "../upkeep.ts";
-import { expire, expireThroughObject } from "./expire.ts";
+import { type Expiry, expire, expireThroughObject } from "./expire.ts";
 import { type Item, inventoryOfObjects, type Summaries, takeInventory } from "./inventory.ts";
 
 const SPARED_RECHECK_MS = 3_600_000;
@@ -22,7 +23,7 @@ const FAULT_RECHECK_MS = 60_000;
 const START_SPREAD_MS = 10 * 60_000;
 const type = SCHEDULE_CONDITIONS.retention;
 
-type Tally = { kept: number; spared: number };
+type Tally = Record<Expiry | "kept", number>;
 
 /** Applies each schedule's retention when its backups change. Time alone expires nothing. */
 export function startRetentionController(upkeep: Upkeep): WorkQueue {
@@ -44,10 +45,15 @@ export function startRetentionController(upkeep: Upkeep): WorkQueue {
     let condition: NewCondition;
     sparing.add(key);
     try {
-      const { kept, spared } = await inTime(upkeep, (turn) => apply(turn, tenant, schedule, summaries));
-      if (spared === 0) sparing.delete(key);
-      const rest = spared > 0 ? ` Expired, but held, locked or in use: ${spared}.` : "";
-      condition = { type, status: "True", reason: "Applied", message: `Backups kept: ${kept}.${rest}` };
+      const { kept, spared, stranded } = await inTime(upkeep, (turn) => apply(turn, tenant, schedule, summaries));
+      if (spared + stranded === 0) sparing.delete(key);
+      const counts = [
+        `Backups kept: ${kept}.`,
+        spared > 0 && `Expired, but held, locked or in use: ${spared}.`,
+        stranded > 0 &&
+          `Expired, but recorded in a place that their storage or target no longer leads to: ${stranded}.`,
+      ];
+      condition = { type, status: "True", reason: "Applied", message: counts.filter(Boolean).join(" ") };
     } catch (error) {
       shutdown.throwIfAborted();
       condition = { type, status: "False", ...problemOf(error, tenant) };
@@ -100,32 +106,32 @@ async function apply(
   const storages = template.storageRef ? [template.storageRef, ...(template.copyTo ?? [])].map(({ name }) => name) : [];
   if (storages.some((name) => upkeep.caches.storages.get(`${tenant.namespace}/${name}`)?.spec.filesystem?.claimName)) {
     const items = inventoryOfObjects(upkeep, schedule);
-    return thinOut(upkeep, schedule, items, (item) => expireThroughObject(upkeep, tenant, item));
+    return thinOut(upkeep, schedule, items, (item) => expireThroughObject(upkeep, item));
   }
 
-  using open = new DisposableStack();
+  using open = new OpenStorages(tenant);
   const repositories = new Map<string, Repository>();
-  for (const name of storages) repositories.set(name, open.use(await openStorage(tenant, name, upkeep.shutdown)));
+  for (const name of storages) repositories.set(name, await open.get(name, upkeep.shutdown));
   const known = memory.get(key) ?? new Map();
   const { items, summaries } = await takeInventory(upkeep, schedule, { tenant, repositories, known });
   memory.set(key, summaries);
-  return await thinOut(upkeep, schedule, items, (item) => expire(upkeep, tenant, item));
+  return await thinOut(upkeep, schedule, items, (item) => expire(upkeep, open, item));
 }
 
 async function thinOut(
   upkeep: Upkeep,
   schedule: BackupSchedule,
   items: Item[],
-  remove: (item: Item) => Promise<boolean>,
+  remove: (item: Item) => Promise<Expiry>,
 ): Promise<Tally> {
   const kept = chooseKept(upkeep, schedule, items);
-  let spared = 0;
+  const tally = { kept: kept.size, removed: 0, spared: 0, stranded: 0 };
   for (const item of items.filter((one) => !kept.has(one)).sort((a, b) => a.timeMs - b.timeMs)) {
     // Someone who sees a wrong policy at work can stop it by editing or deleting the schedule.
     if (hasNewSpec(upkeep.caches.schedules.get(keyOf(schedule)), schedule)) break;
-    if (!(await remove(item))) spared++;
+    tally[await remove(item)]++;
   }
-  return { kept: kept.size, spared };
+  return tally;
 }
 
 /** The policy is met in each place on its own, so a storage that has missed copies keeps its older ones. */

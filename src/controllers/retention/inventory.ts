@@ -1,22 +1,26 @@
-import { type Backup, isImpaired } from "../../api/backup.ts";
+import { type Backup, isImpairedIn } from "../../api/backup.ts";
 import type { BackupSchedule } from "../../api/schedule.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import type { Repository } from "../../archive/repository.ts";
+import { takenMsOf } from "../../catalog/dating.ts";
+import { doomedOf } from "../../catalog/doomed.ts";
+import { startMsOf } from "../../catalog/objects.ts";
+import { placesOf } from "../../catalog/places.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
 import type { Tenant } from "../../tenant/tenant.ts";
+import type { Condemned } from "../backup-use.ts";
 import { storagesOf, storedName, type Upkeep } from "../upkeep.ts";
-import type { Expired } from "./expire.ts";
 
 /** Stands for the database's disk among the names of storages, none of which is empty. */
 const DISK = "";
 
-export interface Item extends Expired {
+export interface Item extends Condemned {
   timeMs: number;
   /** The places in which it is whole, as far as is known. */
   soundIn: string[];
 }
 
-type Summary = Pick<Manifest, "purpose" | "origin"> & { timeMs: number; engineBackupId: string | undefined };
+type Summary = Pick<Manifest, "purpose" | "origin"> & { startMs: number; engineBackupId: string | undefined };
 
 /** What was read from manifests, by their location and etag, so that each is read once. */
 export type Summaries = Map<string, Summary>;
@@ -50,27 +54,45 @@ export async function takeInventory(
       if ("manifest" in result) known.set(versions.get(result.key.id) ?? "", summaryOf(result.manifest));
     }
 
-    for (const { id, isHeld } of backups) {
+    for (const { id, modified } of backups) {
       listed.add(id);
       const version = versions.get(id) ?? "";
       const summary = known.get(version);
       if (summary) summaries.set(version, summary);
       if (!summary || !isOurs(summary)) continue;
       const objects = upkeep.backupsBy.storedName.get(storedName({ ...scope, id }));
-      const { timeMs, engineBackupId, origin } = summary;
-      const facts = { target: scope.target, id, timeMs, engineBackupId, run: origin.run, objects };
-      const item = stored.get(id) ?? { ...facts, isHeld, repositories: [], soundIn: [] };
-      item.isHeld ||= isHeld;
-      item.repositories.push(repository);
-      if (!objects.some((object) => isDamagedIn(object, storage))) item.soundIn.push(storage);
+      const { startMs, engineBackupId, origin } = summary;
+      const timeMs = takenMsOf({ startMs, writtenMs: modified.getTime() });
+      const database = origin.database ?? objects[0]?.status?.database;
+      const item = stored.get(id) ?? {
+        ...scope,
+        id,
+        timeMs,
+        engineBackupId,
+        database,
+        objects,
+        places: [],
+        soundIn: [],
+      };
+      // Where an object records the place, what lies under the storage's name today may be a namesake.
+      const recorded = objects.flatMap(placesOf).find((place) => place.storage === storage);
+      item.places.push(recorded ?? { storage, ...repository.placeOf({ ...scope, id }) });
+      if (!objects.some((object) => isImpairedIn(object, storage))) item.soundIn.push(storage);
       stored.set(id, item);
     }
   }
 
+  for (const item of stored.values()) {
+    // The first storage has a say even if it lists nothing: it may lead elsewhere, or have a hold on the data.
+    const [first] = item.objects.flatMap(placesOf);
+    if (first && repositories.has(first.storage) && !item.places.some(({ storage }) => storage === first.storage)) {
+      item.places.unshift(first);
+    }
+  }
   const unlisted = completed.filter(({ spec: { storageRef }, status }) =>
     storageRef ? repositories.has(storageRef.name) && !listed.has(status?.backupId ?? "") : true,
   );
-  return { items: [...stored.values(), ...unlisted.map((one) => itemOf(one, repositories))], summaries };
+  return { items: [...stored.values(), ...unlisted.map((one) => itemOf(one, [...repositories.keys()]))], summaries };
 }
 
 /** The operator cannot look into a claim, so there the Backup objects are all that it knows. */
@@ -84,31 +106,23 @@ export function inventoryOfObjects({ backupsBy }: Upkeep, schedule: BackupSchedu
     .get(keyOf(schedule))
     .filter(isGoverned)
     .map((backup) => ({
-      ...itemOf(backup, new Map()),
-      soundIn: storagesOf(backup).filter((storage) => !isDamagedIn(backup, storage)),
+      ...itemOf(backup, storagesOf(backup)),
+      soundIn: storagesOf(backup).filter((storage) => !isImpairedIn(backup, storage)),
     }));
 }
 
 function summaryOf({ purpose, origin, startTime, engine }: Manifest): Summary {
-  return { purpose, origin, timeMs: Date.parse(startTime), engineBackupId: engine.backupId };
-}
-
-function isDamagedIn({ spec, status = {} }: Backup, storage: string): boolean {
-  if (spec.storageRef?.name === storage) return isImpaired(status);
-  return status.copies?.some((copy) => copy.storage === storage && copy.problem !== undefined) ?? false;
+  return { purpose, origin, startMs: Date.parse(startTime), engineBackupId: engine.backupId };
 }
 
 /** For a backup with no manifest: one on the database's disk, a lost one, or one whose removal was cut short. */
-function itemOf(backup: Backup, repositories: Map<string, Repository>): Item {
-  const { metadata, spec, status } = backup;
+function itemOf(backup: Backup, storages: string[]): Item {
   return {
-    target: spec.targetRef.name,
-    id: status?.backupId,
-    engineBackupId: status?.engineBackupId,
-    timeMs: Date.parse(status?.startTime ?? metadata.creationTimestamp),
-    isHeld: status?.onHold === true,
-    repositories: spec.storageRef ? [...repositories.values()] : [],
+    ...doomedOf(backup),
+    namespace: backup.metadata.namespace,
+    places: placesOf(backup).filter(({ storage }) => storages.includes(storage)),
+    timeMs: startMsOf(backup),
     objects: [backup],
-    soundIn: spec.storageRef ? [] : [DISK],
+    soundIn: backup.spec.storageRef ? [] : [DISK],
   };
 }

@@ -1,4 +1,4 @@
-import { type Backup, backupKind, isGoodBackup, scheduleOf } from "../../api/backup.ts";
+import { type Backup, backupKind, isGoodBackup } from "../../api/backup.ts";
 import { type BackupSchedule, SCHEDULE_CONDITIONS, scheduleKind } from "../../api/schedule.ts";
 import { hasReason, messageOf } from "../../base/failure.ts";
 import { conditionOf, type Health, withCondition, withHealth, withoutCondition } from "../../kube/conditions.ts";
@@ -10,6 +10,7 @@ import { hasNewSpec, type Upkeep } from "../upkeep.ts";
 import { deleteObject } from "./children.ts";
 import { type Firing, fire } from "./firing.ts";
 import { endMsOf, freshnessOf, hasFailed, historyOf } from "./history.ts";
+import { memberOf } from "./membership.ts";
 
 /** Timers stand still while a machine sleeps, and do not follow a clock that is set. */
 const LONGEST_SLEEP_MS = 5 * 60_000;
@@ -29,7 +30,7 @@ export function startScheduleController(upkeep: Upkeep): WorkQueue {
 export function onChildChange({ caches }: Upkeep, queue: WorkQueue, stateOf: (backup: Backup) => string): void {
   caches.backups.onChange((_key, now, before) => {
     const backup = now ?? before;
-    const schedule = backup && scheduleOf(backup);
+    const schedule = backup && (memberOf(backup) ?? (before && memberOf(before)));
     if (!backup || !schedule || (now && stateOf(now)) === (before && stateOf(before))) return;
     const key = `${backup.metadata.namespace}/${schedule}`;
     // Catalog entries come, and expired Backups go, by the thousand: one pass serves many.
@@ -54,7 +55,7 @@ async function reconcile(upkeep: Upkeep, key: string): Promise<number | undefine
 
   await upkeep.fence();
   await writers.schedules.status(schedule, (before) => {
-    const facts = { ...before, ...historyOf(before, backups), ...firing.status };
+    const facts = { ...before, ...historyOf(before, backups, nowMs), ...firing.status };
     const status = withHealth(facts, health, schedule.metadata.generation);
     return freshness ? withCondition(status, freshness.condition) : withoutCondition(status, SCHEDULE_CONDITIONS.fresh);
   });

@@ -3,12 +3,14 @@ import { parseSpec } from "../../api/parse.ts";
 import { type BackupSchedule, type ScheduleStatus, scheduleKind } from "../../api/schedule.ts";
 import { parseDuration } from "../../base/duration.ts";
 import { toFailure } from "../../base/failure.ts";
+import { CLOCK_TOLERANCE_MS } from "../../catalog/dating.ts";
 import { ignoreNotFound, pathOf } from "../../kube/client.ts";
 import type { Health } from "../../kube/conditions.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
 import { delayOf, parseTimetable, slotsBetween, timeText } from "../../schedules/slots.ts";
 import { isAtWork, type Upkeep } from "../upkeep.ts";
-import { childName, createChild, slotOf } from "./children.ts";
+import { childName, createChild } from "./children.ts";
+import { memberOf } from "./membership.ts";
 
 /** After its timeout, a run has this long to tidy up before the schedule stops waiting for it. */
 const GRACE_MS = 10 * 60_000;
@@ -42,11 +44,14 @@ export async function fire(
   }
 
   const delayMs = delayOf(keyOf(schedule), parseDuration(spec.jitter ?? "0"));
-  const afterMs = Math.max(cursorOf(schedule, nowMs) - delayMs, Date.parse(status.lastScheduleTime ?? "") || 0);
+  // A slot that a clock ran while it was ahead must not stop backups until that time comes.
+  const lastMs = Date.parse(status.lastScheduleTime ?? "");
+  const afterMs = Math.max(cursorOf(schedule, nowMs) - delayMs, lastMs <= nowMs + CLOCK_TOLERANCE_MS ? lastMs : 0);
   const due = await slotsBetween(timetable, afterMs, nowMs - delayMs);
   const nextMs = timetable(due.at(-1) ?? afterMs) + delayMs;
   const createdMs = Date.parse(metadata.creationTimestamp);
-  const isFromOtherSlot = (backup: Backup): boolean => !backup.spec.backupId && slotOf(backup) !== createdMs;
+  const isFor = (backup: Backup, ms: number): boolean => backup.metadata.name === childName(metadata.name, ms);
+  const isFromOtherSlot = (backup: Backup): boolean => !backup.spec.backupId && !isFor(backup, createdMs);
   const isFirst = spec.immediate && !status.lastScheduleTime && !backups.some(isFromOtherSlot);
   const slotMs = due.at(-1) ?? (isFirst ? createdMs : undefined);
   const health: Health = {
@@ -58,7 +63,10 @@ export async function fire(
   if (slotMs === undefined) return { status: settled, health, wakeMs: nextMs };
 
   const unmoved = { ...settled, nextRunTime: timeText(due[0] === undefined ? nextMs : due[0] + delayMs) };
-  const earlier = backups.filter((backup) => isAtWork(backup) && slotOf(backup) !== slotMs);
+  // Only a run that this schedule ordered may hold it up, or be cancelled by it.
+  const isOrdered = ({ metadata: { name } }: Backup): boolean =>
+    [status.lastBackup, status.orderedBackup].includes(name);
+  const earlier = backups.filter((backup) => isAtWork(backup) && isOrdered(backup) && !isFor(backup, slotMs));
   const blocker = earlier.find((backup) => giveUpMsOf(backup) > nowMs);
   if (blocker) {
     const message = `A backup is due, and starts when Backup "${blocker.metadata.name}" has ended.`;
@@ -73,8 +81,11 @@ export async function fire(
     await upkeep.fence();
     await upkeep.writers.schedules.status(schedule, (before) => ({ ...before, orderedBackup }));
     const lastBackup = await createChild(upkeep, schedule, child);
-    const served = new Set([slotMs, ...backups.map(slotOf)]);
-    const missed = due.filter((slot) => !served.has(slot)).length;
+    const served = new Set(backups.map((backup) => backup.metadata.name));
+    // Someone else's Backup may have taken the slot's name.
+    const namesake = upkeep.caches.backups.get(`${metadata.namespace}/${lastBackup}`);
+    if (!namesake || memberOf(namesake) === metadata.name) served.add(lastBackup);
+    const missed = due.filter((slot) => !served.has(childName(metadata.name, slot))).length;
     const moved = { lastBackup, lastScheduleTime: timeText(slotMs), missedSlots: settled.missedSlots + missed };
     return { status: { ...settled, ...moved }, health, wakeMs: nextMs, missed };
   } catch (error) {
