@@ -106,7 +106,7 @@ class Search {
       this.#unreadable ??= one;
     } else if (!matches(one, this.#query)) return;
     else if (!isTooLate(one, this.#query)) this.#weigh(one);
-    else if (!this.#best && isImpossible(one)) throw undatable(one);
+    else if (!this.#best && isImpossible(one, this.#query)) throw undatable(one);
     else this.#tooLate = one;
   }
 
@@ -173,20 +173,22 @@ function matches(one: Stored, { tag = one.manifest.tag, before }: LatestQuery): 
 function isTooLate(one: Stored, { createdAt, installation }: LatestQuery): boolean {
   if (!createdAt) return false;
   const limitMs = endOfSecond(createdAt.getTime());
-  const requestMs = one.manifest.origin.installation === installation ? requestMsOf(one) : 0;
+  const requestMs = one.manifest.origin.installation === installation ? requestMsOf(one, createdAt) : 0;
   return requestMs > limitMs || Math.min(one.startMs, endOfSecond(one.writtenMs)) > limitMs;
 }
 
 /** Dates that no right clock gives: it was stored in the future, or began before it was asked for. */
-function isImpossible(one: Stored): boolean {
-  const datedMs = Math.max(orderMsOf(one), isMisdated(one) ? requestMsOf(one) : 0);
-  return datedMs > Date.now() + 1000 || requestMsOf(one) > one.startMs + CLOCK_TOLERANCE_MS;
+function isImpossible(one: Stored, { createdAt }: LatestQuery): boolean {
+  const requestMs = requestMsOf(one, createdAt);
+  const datedMs = Math.max(orderMsOf(one), isMisdated(one) ? requestMs : 0);
+  return datedMs > Date.now() + 1000 || requestMs > one.startMs + CLOCK_TOLERANCE_MS;
 }
 
-/** 0 when unknown, or when the clock that dated the request was ahead and has since been put right. */
-function requestMsOf(one: Stored): number {
+/** 0 when unknown, or when the clock that dated the request was ahead and was put right before the Restore. */
+function requestMsOf(one: Stored, createdAt: Date | undefined): number {
   const ms = Date.parse(one.manifest.origin.requestTime ?? "") || 0;
-  return isMisdated(one) && ms > Date.now() + CLOCK_TOLERANCE_MS ? 0 : ms;
+  const isAhead = (time: number): boolean => time > Date.now() + CLOCK_TOLERANCE_MS;
+  return isMisdated(one) && isAhead(ms) && !isAhead(createdAt?.getTime() ?? 0) ? 0 : ms;
 }
 
 function undatable({ manifest }: Stored): Failure {

@@ -81,10 +81,17 @@ function mayRead(
 }
 
 /** The record outlives the Restore, so deleting that object does not give up the way back. */
-async function assertNotWayBack({ client, caches }: Operator, { namespace, id, origin }: Manifest): Promise<void> {
+async function assertNotWayBack(
+  { client, caches }: Operator,
+  { namespace, target, id, origin }: Manifest,
+): Promise<void> {
   const restores = [...caches.restores.values()].filter(({ metadata }) => metadata.namespace === namespace);
   const undid = ({ spec, status }: Restore): boolean =>
-    spec.undo && status?.backupId === id && status.phase === "Completed" && status.targetState === "Restored";
+    spec.undo &&
+    spec.targetRef.name === target &&
+    status?.backupId === id &&
+    status.phase === "Completed" &&
+    status.targetState === "Restored";
   if (restores.some(undid)) return;
 
   const needsIt = (status: RestoreStatus | undefined): boolean =>

@@ -103,3 +103,18 @@ test("another installation's newer backup is named beside ours, but a rebuilt cl
   await world.until("Backup", theirs, { foreign: true });
   expect(await lastGoodBy(command)).toMatchObject({ backupId: ours });
 });
+
+test("Backups of 0.1.0 get what ranking needs: a run from its spec and label, an entry from its manifest", async () => {
+  const world = await newWorld();
+  const manifest = { engine: { name: "infinispan", version: "15" }, contents: [{ kind: "cache", name: "orders" }] };
+  const entry = await world.seed(day(1), { manifest, origin: { installation: "elsewhere" } });
+  const stop = await world.start();
+  await world.schedule({});
+  const { name: run } = await world.nextRun();
+  await world.until("Backup", entry, { phase: "Completed" });
+  await stop();
+  for (const name of [entry, run]) await world.asReleased(name);
+  await world.start();
+  await world.until("Backup", entry, { coverage: { configurationOnly: true }, foreign: true });
+  await world.until("Backup", run, { coverage: {}, schedule: "nightly" });
+});

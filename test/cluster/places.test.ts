@@ -14,19 +14,12 @@ async function backUp(world, name, spec) {
   return world.until("Backup", name, { phase: "Completed" });
 }
 
-/** Leaves a Backup's status as version 0.1.0 wrote it. */
-function asReleased({ call, namespace }, name) {
-  const status = { endpoint: null, database: null, coverage: null, schedule: null, installation: null };
-  const path = `/apis/lifeboat.dev/v1alpha1/namespaces/${namespace}/backups/${name}/status`;
-  return call("PATCH", path, { status }, "application/merge-patch+json");
-}
-
 test("a namesake in another bucket is not deleted, held or verified", async () => {
   const world = await newWorld();
   const stop = await world.start();
   const [old, newer] = [await backUp(world, "old"), await backUp(world, "newer")];
   await stop();
-  await asReleased(world, "old");
+  await world.asReleased("old");
   const copy = await world.moveToCopy();
   const keys = await copy.keys();
   await world.patch("BackupStorage", "main", { spec: { verifyInterval: "1d" } });
@@ -79,7 +72,7 @@ test("a bucket of the same name at another endpoint is another place, also for a
   const stop = await world.start();
   const ids = [(await backUp(world, "old")).backupId, (await backUp(world, "newer")).backupId];
   await stop();
-  await asReleased(world, "old");
+  await world.asReleased("old");
   await world.start();
   await world.until("Backup", "old", { endpoint: new URL(sharedS3().endpoint).host });
 

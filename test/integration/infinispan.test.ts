@@ -157,6 +157,16 @@ describe("a restore", () => {
     expect([caches.kept.entries, caches.gone.entries, counters]).toEqual([{ b: "2" }, {}, { visits: "10" }]);
   });
 
+  test("of latest passes over newer backups of the configuration and of one cache", async () => {
+    await admin.cache("orders", { a: "1" });
+    await admin.cache("users", { b: "2" });
+    const { backupId } = (await backUp()).status;
+    await backUp({ caches: ["orders"] });
+    await backUp({ configurationOnly: true });
+    const latest = { from: { storageRef: { name: "main" }, latest: {} }, dryRun: true };
+    expect(outcome(await runs.restore(latest))).toMatchObject({ ...completed, backupId });
+  });
+
   test("of entries that have expired since is unverified, not failed", async () => {
     // As the server wrote an entry with a lifespan of 1000 s, but created in 1970.
     const entries = Buffer.from("000000200a026b321201761a0a9801068a010418c0843d280130ffffffffffffffffff01", "hex");

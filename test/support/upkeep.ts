@@ -194,6 +194,12 @@ export async function newWorld(storage = {}, bucketOptions = undefined) {
       await tenant.patch("BackupStorage", "main", { spec: { s3: { bucket: copy.name } } });
       return copy;
     },
+    /** Leaves a Backup's status as version 0.1.0 wrote it. */
+    asReleased(name) {
+      const status = { endpoint: null, database: null, coverage: null, schedule: null, foreign: null };
+      const path = `/apis/lifeboat.dev/v1alpha1/namespaces/${namespace}/backups/${name}/status`;
+      return tenant.call("PATCH", path, { status }, "application/merge-patch+json");
+    },
     /** Deletes a Backup with `deletionPolicy: Delete`. */
     async deleteWithData(name) {
       await tenant.patch("Backup", name, { spec: { deletionPolicy: "Delete" } });
