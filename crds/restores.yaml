@@ -101,6 +101,10 @@ spec:
                     oldSelf.onlyIfEmpty)
                   message: spec.onlyIfEmpty cannot be changed; create a new object
                 - rule: >-
+                    has(self.onlyIfScratch) == has(oldSelf.onlyIfScratch) && (!has(self.onlyIfScratch) ||
+                    self.onlyIfScratch == oldSelf.onlyIfScratch)
+                  message: spec.onlyIfScratch cannot be changed; create a new object
+                - rule: >-
                     has(self.ignoreVersion) == has(oldSelf.ignoreVersion) && (!has(self.ignoreVersion) ||
                     self.ignoreVersion == oldSelf.ignoreVersion)
                   message: spec.ignoreVersion cannot be changed; create a new object
@@ -248,6 +252,9 @@ spec:
                 onlyIfEmpty:
                   default: false
                   description: Skip, once and for good, if the target has data or the storage holds no backup of it at all.
+                  type: boolean
+                onlyIfScratch:
+                  description: Refuse unless the target is marked as scratch, and shares its database with none that is not.
                   type: boolean
                 ignoreVersion:
                   default: false
@@ -699,6 +706,21 @@ spec:
                       message:
                         type: string
                         description: Which Job, and what became of it.
+                pinned:
+                  description: What the run's names meant when it began. Present until it has tidied up.
+                  type: object
+                  required:
+                    - digest
+                    - addresses
+                  properties:
+                    digest:
+                      type: string
+                      description: Of the specs that the run keeps to, which are in its record.
+                    addresses:
+                      type: array
+                      description: Digests of the addresses that it locks.
+                      items:
+                        type: string
                 startTime:
                   description: When the run began to work.
                   type: string

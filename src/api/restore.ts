@@ -60,6 +60,10 @@ const spec = frozenExcept(
       .boolean()
       .default(false)
       .describe("Skip, once and for good, if the target has data or the storage holds no backup of it at all."),
+    onlyIfScratch: z
+      .boolean()
+      .optional()
+      .describe("Refuse unless the target is marked as scratch, and shares its database with none that is not."),
     ignoreVersion: z.boolean().default(false).describe("Go on although the target's version refuses the backup."),
     undo: z
       .boolean()

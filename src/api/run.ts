@@ -52,12 +52,22 @@ export const runStatus = {
     )
     .optional()
     .describe("The Jobs of this run that died or never started."),
+  pinned: z
+    .object({
+      digest: z.string().describe("Of the specs that the run keeps to, which are in its record."),
+      addresses: z.array(z.string()).describe("Digests of the addresses that it locks."),
+    })
+    .optional()
+    .describe("What the run's names meant when it began. Present until it has tidied up."),
   startTime: time.optional().describe("When the run began to work."),
   completionTime: time.optional().describe("When the run reached its final phase."),
   size: z.string().optional().describe("The size of the database's archive, for people."),
   warnings: z.array(z.string()).optional().describe("What went differently than one would assume."),
   ...commonStatus,
 };
+
+export type RunStatus = z.output<z.ZodObject<typeof runStatus>> & { targetState?: RestoreState | undefined };
+type RestoreState = "Untouched" | "Restored" | "RolledBack" | "PartlyWritten";
 
 /** A run's printer columns, with those that only its kind has. */
 export function runColumns({ outcome = [], details = [] }: { outcome?: Column[]; details?: Column[] }): Column[] {

@@ -7,12 +7,14 @@ export interface PodQuery {
   container?: string | undefined;
 }
 
-/** One container of one pod, as plain data that fits in a checkpoint. The uid tells a replaced pod from the first. */
+/** One container of one pod, as plain data that fits in a run's record. The uid tells a replaced pod from the first. */
 export interface Pod {
   name: string;
   uid: string;
   ip: string;
   container: string;
+  /** The Deployment whose pod it is. Its successor has another name. */
+  workload?: string | undefined;
 }
 
 /** The pods of one namespace. */

@@ -69,6 +69,7 @@ export type Reason = keyof typeof failureReasons;
 export const otherReasons = {
   Queued: "The run waits for its target, or for one of the operator's slots.",
   Running: "The run is at work. `status.step` says on what.",
+  Finishing: "The run is cancelled or past its timeout, but has written, and must first leave the target in order.",
   Completed: "The backup is stored and whole, or the restore was applied and read back.",
   Unverified: "The restore was applied, but could not be read back. `status.warnings` says why.",
   DryRun: "Every check passed, and nothing was written. `status.changes` lists what would be.",

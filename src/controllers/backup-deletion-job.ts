@@ -8,8 +8,9 @@ import { ClusterJob } from "../executors/job/cluster-job.ts";
 import type { JobView } from "../executors/job/judge.ts";
 import { launch, planLaunch } from "../executors/job/launch.ts";
 import { baseNameOf, JOB_SELECTOR, JOBS } from "../executors/job/names.ts";
-import { needsOfDeletion, storagesOf } from "../executors/job/needs.ts";
+import { needsOfDeletion } from "../executors/job/needs.ts";
 import { pathOf } from "../kube/client.ts";
+import { storagesOf } from "../runs/backup/order.ts";
 import type { Tenant } from "../tenant/tenant.ts";
 import type { Operator } from "./operator.ts";
 

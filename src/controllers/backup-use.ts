@@ -10,7 +10,7 @@ import type { Deletion } from "../catalog/delete.ts";
 import { type Doomed, findingsOf } from "../catalog/doomed.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
 import { ClusterRecord } from "../kube/record.ts";
-import { statusOfRecord } from "../runs/restore-state.ts";
+import { statusOfRecord } from "../runs/restore/status.ts";
 import type { Operator } from "./operator.ts";
 import { isAtWork } from "./upkeep.ts";
 

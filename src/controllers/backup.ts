@@ -1,14 +1,13 @@
 import { type BackupSpec, type BackupStatus, backupKind } from "../api/backup.ts";
 import { parseSpec } from "../api/parse.ts";
 import type { Resource } from "../api/resource.ts";
-import { isFinished } from "../api/run.ts";
+import { isFinished, type RunStatus } from "../api/run.ts";
 import { CacheIndex } from "../kube/cache-index.ts";
 import { keyOf } from "../kube/watch-cache.ts";
-import { runBackup } from "../runs/backup.ts";
+import { backupProcedure } from "../runs/backup/procedure.ts";
 import { DELETE_DATA_FINALIZER, reconcileDeletion } from "./backup-deletion.ts";
 import type { Operator } from "./operator.ts";
 import { RunController } from "./run-controller.ts";
-import type { FullRunStatus } from "./run-status.ts";
 import { hasNewSpec } from "./upkeep.ts";
 
 export function backupController(operator: Operator): RunController<BackupSpec, BackupStatus> {
@@ -22,7 +21,7 @@ export function backupController(operator: Operator): RunController<BackupSpec, 
       name: `lifeboat-backup-${uid}`,
       owner: { apiVersion: backupKind.apiVersion, kind: backupKind.kind, name, uid },
     }),
-    run: (backup, context) => runBackup(parseSpec(backupKind, backup), context),
+    procedureOf: (backup) => backupProcedure(parseSpec(backupKind, backup)),
     isRecordOnly: ({ spec }) => spec.backupId !== undefined,
     finalizersOf: ({ spec }) => ({ [DELETE_DATA_FINALIZER]: spec.deletionPolicy === "Delete" }),
     afterwards: (backup) => reconcileDeletion(operator, backup),
@@ -30,7 +29,7 @@ export function backupController(operator: Operator): RunController<BackupSpec, 
 
   // A run that ends may free a backup that was held for being the newest, or for being restored.
   const ending = new CacheIndex(backups, ({ metadata }) => (metadata.deletionTimestamp ? ["all"] : []));
-  type Run = Resource<unknown, FullRunStatus> | undefined;
+  type Run = Resource<unknown, RunStatus> | undefined;
   const releaseHeld = (_key: string, now: Run, before: Run): void => {
     if (!before || isFinished(before.status) || (now && !isFinished(now.status))) return;
     for (const backup of ending.get("all")) controller.queue.add(keyOf(backup));

@@ -4,9 +4,8 @@ import type { Restore } from "../api/restore.ts";
 import type { BackupSchedule } from "../api/schedule.ts";
 import type { BackupStorage } from "../api/storage.ts";
 import type { BackupTarget } from "../api/target.ts";
-import type { Jobs } from "../executors/job/settings.ts";
+import type { JobLauncher } from "../executors/job/settings.ts";
 import type { RunSlots } from "../executors/slots.ts";
-import type { KubeClient } from "../kube/client.ts";
 import type { RecordEvent } from "../kube/events.ts";
 import type { WatchCache } from "../kube/watch-cache.ts";
 import type { Tenant } from "../tenant/tenant.ts";
@@ -20,16 +19,11 @@ export interface Caches {
 }
 
 /** What the controllers share. They are started only in the process that holds the lease. */
-export interface Operator {
-  client: KubeClient;
+export interface Operator extends JobLauncher {
   caches: Caches;
   slots: RunSlots;
-  jobs: Jobs;
   log: Logger;
   recordEvent: RecordEvent;
   /** A new one for each piece of work: it remembers the secrets that it has read, to keep them out of messages. */
   tenantFor(namespace: string, log?: Logger): Tenant;
-  /** Resolves only while this process holds the lease. */
-  fence(): Promise<void>;
-  shutdown: AbortSignal;
 }

@@ -1,7 +1,7 @@
 import { parseSpec } from "../api/parse.ts";
 import { type Restore, type RestoreSpec, type RestoreStatus, restoreKind } from "../api/restore.ts";
 import type { RecordPlace } from "../kube/record.ts";
-import { runRestore } from "../runs/restore.ts";
+import { restoreProcedure } from "../runs/restore/procedure.ts";
 import type { Operator } from "./operator.ts";
 import { RunController } from "./run-controller.ts";
 
@@ -16,6 +16,6 @@ export function restoreController(operator: Operator): RunController<RestoreSpec
     cache: operator.caches.restores,
     isUrgent: true,
     recordOf: restoreRecordOf,
-    run: (restore, context) => runRestore(parseSpec(restoreKind, restore), context),
+    procedureOf: (restore) => restoreProcedure(parseSpec(restoreKind, restore), restore.metadata),
   });
 }

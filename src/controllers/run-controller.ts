@@ -1,20 +1,23 @@
 import { GROUP, type Resource } from "../api/resource.ts";
-import { isFinished } from "../api/run.ts";
-import { Failure, hasReason, messageOf } from "../base/failure.ts";
+import { isFinished, type RunStatus } from "../api/run.ts";
+import { messageOf, toFailure } from "../base/failure.ts";
 import { abortable, backoffMs } from "../base/waiting.ts";
-import { execute } from "../executors/job/executor.ts";
+import type { RunEnd, Turn } from "../executors/executor.ts";
+import { inProcess } from "../executors/in-process.ts";
+import { JobExecutor } from "../executors/job/executor.ts";
 import { releaseJobs } from "../executors/job/launch.ts";
-import type { Run } from "../executors/job/order.ts";
-import type { Claimant } from "../executors/slots.ts";
+import type { RunObject } from "../executors/job/order.ts";
+import { withCause } from "../executors/job/verdict.ts";
+import { refused, seeThrough } from "../executors/see-through.ts";
 import { observing } from "../kube/conditions.ts";
 import { isNamespaceEnding } from "../kube/namespaces.ts";
 import { ObjectWriter } from "../kube/object-writer.ts";
 import { WorkQueue } from "../kube/queue.ts";
 import { ClusterRecord, type RecordPlace } from "../kube/record.ts";
 import { keyOf, type WatchCache } from "../kube/watch-cache.ts";
-import type { RunContext, RunEnd } from "../runs/context.ts";
+import type { Procedure } from "../runs/procedure.ts";
 import type { Operator } from "./operator.ts";
-import { type FullRunStatus, type RunSpec, RunStatusFeed } from "./run-status.ts";
+import { type RunSpec, RunStatusFeed } from "./run-status.ts";
 import { scheduleThatAsked } from "./schedule/membership.ts";
 
 /** Keeps a deleted object until its run has stopped and tidied up. */
@@ -23,12 +26,12 @@ const RETRY_BACKOFF = { firstMs: 1000, maxMs: 5 * 60_000 };
 const TIDY_FOR_MS = 24 * 3_600_000;
 
 /** What differs between Backups and Restores. */
-export interface RunKind<Spec extends RunSpec, Status extends FullRunStatus> {
+export interface RunKind<Spec extends RunSpec, Status extends RunStatus> {
   kind: string;
   cache: WatchCache<Resource<Spec, Status>>;
   isUrgent: boolean;
   recordOf(object: Resource<Spec, Status>): RecordPlace;
-  run(object: Resource<Spec, Status>, context: RunContext<Status>): Promise<RunEnd<Status>>;
+  procedureOf(object: Resource<Spec, Status>): Procedure;
   /** True for an object that only stands for a past run. Another controller gives it its status. */
   isRecordOnly?(object: Resource<Spec, Status>): boolean;
   /** Further finalizers that the object should, or should not, have. */
@@ -38,7 +41,7 @@ export interface RunKind<Spec extends RunSpec, Status extends FullRunStatus> {
 }
 
 /** Starts each unfinished run in the background, passes on cancels, and sees it to a final status. */
-export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
+export class RunController<Spec extends RunSpec, Status extends RunStatus> {
   readonly queue: WorkQueue;
   readonly #operator: Operator;
   readonly #kind: RunKind<Spec, Status>;
@@ -47,7 +50,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
   readonly #setbacks = new Map<string, { count: number; untilMs: number }>();
 
   constructor(operator: Operator, kind: RunKind<Spec, Status>) {
-    const { log, shutdown, slots } = operator;
+    const { log, shutdown } = operator;
     this.#operator = operator;
     this.#kind = kind;
     this.#writer = new ObjectWriter(operator.client, kind.cache);
@@ -58,8 +61,9 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
       signal: shutdown,
     });
     for (const object of kind.cache.values()) {
-      const hasBegun = object.status?.phase === "Running" || (object.status?.jobName && !isFinished(object.status));
-      if (hasBegun) slots.reserve({ ...this.#claimantOf(object), isJob: Boolean(object.status?.jobName) });
+      const { phase, jobName, pinned } = object.status ?? {};
+      const hasBegun = phase === "Running" || (jobName && !isFinished(object.status));
+      if (hasBegun) this.#turnOf(object).reserve({ addresses: pinned?.addresses ?? [], isJob: Boolean(jobName) });
     }
   }
 
@@ -69,7 +73,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     cache.onChange((key, now, before) => {
       if (before && before.metadata.uid !== now?.metadata.uid) {
         this.#setbacks.delete(before.metadata.uid);
-        this.#operator.slots.unreserve(this.#claimantOf(before));
+        if (this.#active.get(key)?.uid !== before.metadata.uid) this.#turnOf(before).unreserve();
       }
       this.queue.add(key);
     });
@@ -121,6 +125,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
         const count = (this.#setbacks.get(uid)?.count ?? 0) + 1;
         if (isOver) this.#setbacks.delete(uid);
         else this.#setbacks.set(uid, { count, untilMs: Date.now() + backoffMs(count, RETRY_BACKOFF) });
+        if (this.#kind.cache.get(key)?.metadata.uid !== uid) this.#turnOf(object).unreserve();
         this.#active.delete(key);
         this.queue.add(key);
       });
@@ -129,7 +134,7 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
 
   /** False when there is more to do later. */
   async #drive(cached: Resource<Spec, Status>, cancel: AbortController): Promise<boolean> {
-    const { client, slots } = this.#operator;
+    const { client } = this.#operator;
     // A stale cache must never start a finished run again. Adding the finalizer proves freshness too.
     const isFresh = !cached.metadata.finalizers?.includes(RUN_FINALIZER) && !cached.metadata.deletionTimestamp;
     const object = isFresh
@@ -140,85 +145,59 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
 
     const record = new ClusterRecord(client, this.#kind.recordOf(object));
     const feed = new RunStatusFeed(this.#operator, this.#writer, object);
-    const end = await this.#execute(object, record, feed, cancel.signal).finally(() => feed.close());
-    await feed.close(end?.report);
-    slots.unreserve(this.#claimantOf(object));
-    const { jobName, phase } = end?.report.status ?? object.status ?? {};
-    if (jobName) await releaseJobs(client, this.#latest(object), { keepJobs: phase !== "Completed" });
+    const end = await this.#seeThrough(object, record, feed, cancel.signal).finally(() => feed.close());
+    const report = withCause(end.report, feed.trusted);
+    if (!end.hasLeftovers) feed.trusted.pinned = undefined;
+    await feed.close(report);
+    this.#turnOf(object).unreserve();
+    const { phase, completionTime = "" } = isFinished(object.status) ? { ...object.status } : report.status;
+    if (feed.trusted.jobName) await releaseJobs(client, this.#latest(object), { keepJobs: phase !== "Completed" });
 
-    const sinceEndMs = Date.now() - Date.parse(end?.report.status.completionTime ?? "");
-    if (end?.hasLeftovers && !object.metadata.deletionTimestamp && sinceEndMs < TIDY_FOR_MS) return false;
-    if (end && !end.mustRemember) await record.remove();
+    const isWorthTidying = !object.metadata.deletionTimestamp && Date.now() - Date.parse(completionTime) < TIDY_FOR_MS;
+    if (end.hasLeftovers && isWorthTidying) return false;
+    if (!end.mustRemember) await record.remove();
     await this.#writer.finalizers(object, { [RUN_FINALIZER]: false });
     return true;
   }
 
-  /** Undefined when the run was over and tidy before. */
-  async #execute(
+  async #seeThrough(
     object: Resource<Spec, Status>,
     record: ClusterRecord,
-    feed: RunStatusFeed<Spec, Status>,
+    feed: RunStatusFeed<Resource<Spec, Status>>,
     cancel: AbortSignal,
-  ): Promise<RunEnd<Status> | undefined> {
-    try {
-      const checkpoint = await record.load();
-      if (checkpoint === undefined && isFinished(object.status)) return undefined;
-      if (checkpoint === undefined && object.status?.targetState === "PartlyWritten") {
-        throw new Failure(
-          "Interrupted",
-          `ConfigMap "${record.name}" was deleted while this restore was writing, so the target may be partly ` +
-            `written. To go back, run "lifeboat restore --undo ${object.metadata.name}".`,
-        );
-      }
-      const schedule = await scheduleThatAsked(this.#operator, object);
-      return (await execute(this.#operator, {
-        latest: () => this.#latest(object),
-        claimant: this.#claimantOf(object),
-        record: this.#kind.recordOf(object),
-        context: { ...this.#contextOf(object, { record, checkpoint, feed, cancel }), schedule },
-        procedure: (context) => this.#kind.run(object, context),
-      })) as RunEnd<Status>;
-    } catch (error) {
-      // The run could not even begin, and never will: its spec or its record is unusable.
-      if (!hasReason(error, "InvalidSpec", "Interrupted")) throw error;
-      const { reason, message } = error as Failure;
-      const ended = {
-        phase: "Failed",
-        step: undefined,
-        progress: undefined,
-        completionTime: new Date().toISOString(),
-      } as const;
-      const status = { ...(object.status as Status), ...ended };
-      return { report: { status, reason, message }, hasLeftovers: false, mustRemember: reason === "Interrupted" };
-    }
-  }
-
-  #contextOf(
-    object: Resource<Spec, Status>,
-    own: { record: ClusterRecord; checkpoint: unknown; feed: RunStatusFeed<Spec, Status>; cancel: AbortSignal },
-  ): RunContext<Status> {
-    const { slots, fence, shutdown, log } = this.#operator;
+  ): Promise<RunEnd> {
+    const operator = this.#operator;
+    const { fence, shutdown, log } = operator;
     const { namespace, name, creationTimestamp } = object.metadata;
-    const claimant = this.#claimantOf(object);
-    return {
-      tenant: this.#operator.tenantFor(namespace, log.child({ kind: this.#kind.kind, namespace, name })),
+    const { trusted } = feed;
+    let procedure: Procedure;
+    try {
+      procedure = this.#kind.procedureOf(object);
+    } catch (error) {
+      return refused(object.status, toFailure(error));
+    }
+    const assignment = {
+      tenant: operator.tenantFor(namespace, log.child({ kind: this.#kind.kind, namespace, name })),
       name,
       createdAt: new Date(creationTimestamp),
-      checkpoints: {
-        load: async () => own.checkpoint,
-        save: (checkpoint) => fence().then(() => own.record.save(checkpoint)),
-      },
-      report: (report) => {
-        const { phase, jobName } = report.status;
-        if (phase === "Running" && !own.cancel.aborted) slots.reserve({ ...claimant, isJob: Boolean(jobName) });
-        return own.feed.send(report);
-      },
-      lock: (signal, onWait) => slots.acquire(claimant, signal, onWait),
-      resourcesChanged: (signal) => this.#resourcesChanged(namespace, signal),
+      schedule: await scheduleThatAsked(operator, object),
+      records: { load: () => record.load(), save: (saved: unknown) => fence().then(() => record.save(saved)) },
+      report: feed.send.bind(feed),
+      shown: object.status,
+      trusted,
+      turn: this.#turnOf(object),
+      resourcesChanged: (signal: AbortSignal) => this.#resourcesChanged(namespace, signal),
+      canPassToJob: object.spec.executor === undefined,
       fence,
-      cancel: own.cancel,
+      cancel,
       shutdown,
     };
+    const inJob = new JobExecutor(operator, {
+      latest: () => this.#latest(object),
+      record: this.#kind.recordOf(object),
+      trusted,
+    });
+    return seeThrough(procedure, assignment, [inJob, inProcess]);
   }
 
   async #resourcesChanged(namespace: string, signal: AbortSignal): Promise<void> {
@@ -243,18 +222,24 @@ export class RunController<Spec extends RunSpec, Status extends FullRunStatus> {
     return false;
   }
 
-  #latest(object: Resource<Spec, Status>): Run {
+  #latest(object: Resource<Spec, Status>): RunObject {
     const cached = this.#kind.cache.get(keyOf(object));
-    return (cached?.metadata.uid === object.metadata.uid ? cached : object) as unknown as Run;
+    return (cached?.metadata.uid === object.metadata.uid ? cached : object) as unknown as RunObject;
   }
 
   #finalizersOf(object: Resource<Spec, Status>): Record<string, boolean> {
     return this.#kind.finalizersOf?.(object) ?? {};
   }
 
-  #claimantOf({ metadata: { uid, namespace, name }, spec }: Resource<Spec, Status>): Claimant {
+  #turnOf({ metadata: { uid, namespace, name }, spec }: Resource<Spec, Status>): Required<Turn> {
     const { kind, isUrgent } = this.#kind;
-    return { id: uid, label: `${kind} "${name}"`, namespace, target: spec.targetRef.name, isUrgent };
+    return this.#operator.slots.turnOf({
+      id: uid,
+      label: `${kind} "${name}"`,
+      namespace,
+      target: spec.targetRef.name,
+      isUrgent,
+    });
   }
 }
 

@@ -1,13 +1,13 @@
 import { enginesIn } from "../api/engines/index.ts";
 import type { Resource } from "../api/resource.ts";
-import { isFinished } from "../api/run.ts";
+import { isFinished, type RunStatus } from "../api/run.ts";
 import { type TargetSpec, type TargetStatus, targetKind } from "../api/target.ts";
 import { probeClaim } from "../executors/job/claims.ts";
 import type { WorkQueue } from "../kube/queue.ts";
 import { connectTarget } from "../tenant/tenant.ts";
 import type { Operator } from "./operator.ts";
 import { startProbing } from "./probe-controller.ts";
-import type { FullRunStatus, RunSpec } from "./run-status.ts";
+import type { RunSpec } from "./run-status.ts";
 
 const MAX_LOCAL_BACKUPS = 100;
 
@@ -30,7 +30,7 @@ export function startTargetController(operator: Operator): WorkQueue {
   });
 
   // A run, or the deletion of one, may have changed what is on the database's disk.
-  type Run = Resource<RunSpec, FullRunStatus> | undefined;
+  type Run = Resource<RunSpec, RunStatus> | undefined;
   const relist = (_key: string, now: Run, before: Run): void => {
     if (!before || (now && isFinished(now.status) === isFinished(before.status))) return;
     const key = `${before.metadata.namespace}/${before.spec.targetRef.name}`;

@@ -3,7 +3,7 @@ import { type Backup, backupKind } from "../api/backup.ts";
 import { parseSpec } from "../api/parse.ts";
 import type { Kind, Resource } from "../api/resource.ts";
 import { storageKind } from "../api/storage.ts";
-import { targetKind } from "../api/target.ts";
+import { type BackupTarget, type TargetSpec, targetKind } from "../api/target.ts";
 import { AddressPolicy } from "../base/address-policy.ts";
 import { type KubeClient, pathOf } from "../kube/client.ts";
 import { podsOf } from "../kube/pods.ts";
@@ -38,6 +38,13 @@ export function clusterTenant(
     log,
     resources: {
       target: async (name) => parseSpec(targetKind, await fetch(targetKind, name)),
+      async targets() {
+        const found = new Map<string, TargetSpec>();
+        await client.list<BackupTarget>(pathOf(targetKind, namespace), ({ metadata, spec }) =>
+          found.set(metadata.name, spec),
+        );
+        return found;
+      },
       storage: async (name) => parseSpec(storageKind, await fetch(storageKind, name)),
       backup: (name) => fetch<Backup>(backupKind, name),
     },

@@ -1,4 +1,6 @@
 import { abortable } from "../base/waiting.ts";
+import { overlaps } from "../tenant/addresses.ts";
+import type { Lock, Turn } from "./executor.ts";
 
 export interface Claimant {
   /** The run's uid. */
@@ -9,24 +11,20 @@ export interface Claimant {
   target: string;
   /** Someone is waiting for their data: goes before the others. */
   isUrgent: boolean;
-  /** Executes as a Job, and so counts against their limit instead of the operator's own. */
-  isJob?: boolean;
 }
 
-interface Waiter {
-  claimant: Claimant;
-  admit(): void;
-}
+/** A Job counts against the limit for Jobs instead of the operator's own. */
+type Claim = Claimant & Lock;
 
-/** One run per target, a bounded number in all, and namespaces served in turn. */
+/** One run per database, a bounded number in all, and namespaces served in turn. */
 export class RunSlots {
   readonly #limit: number;
   readonly #jobLimit: number;
-  readonly #waiting = new Set<Waiter>();
-  readonly #running = new Map<string, Claimant>();
-  readonly #reserved = new Map<string, Map<string, Claimant>>();
+  readonly #waiting = new Map<Claim, () => void>();
+  readonly #running = new Map<string, Claim>();
+  readonly #reserved = new Map<string, Claim>();
   readonly #lastServed = new Map<string, number>();
-  #turn = 0;
+  #served = 0;
 
   constructor(limit: number, jobLimit = limit) {
     this.#limit = limit;
@@ -37,70 +35,78 @@ export class RunSlots {
     return { running: this.#running.size, waiting: this.#waiting.size };
   }
 
-  /** Keeps the target for a run that has begun, even while no process is working on it. */
-  reserve(claimant: Claimant): void {
-    const key = targetOf(claimant);
-    this.#reserved.set(key, (this.#reserved.get(key) ?? new Map()).set(claimant.id, claimant));
-  }
-
-  unreserve(claimant: Claimant): void {
-    const holders = this.#reserved.get(targetOf(claimant));
-    if (!holders?.delete(claimant.id)) return;
-    if (holders.size === 0) this.#reserved.delete(targetOf(claimant));
-    this.#dispatch();
-  }
-
-  async acquire(claimant: Claimant, signal: AbortSignal, onWait: (message: string) => void): Promise<Disposable> {
-    signal.throwIfAborted();
-    const { promise, resolve } = Promise.withResolvers<void>();
-    const waiter = { claimant, admit: resolve };
-    const release = (): void => {
-      if (!this.#waiting.delete(waiter)) this.#running.delete(targetOf(claimant));
-      this.#dispatch();
+  turnOf(claimant: Claimant): Required<Turn> {
+    const { id } = claimant;
+    const leave = (claims: Map<string, Claim>): void => {
+      if (claims.delete(id)) this.#dispatch();
     };
-    this.#waiting.add(waiter);
-    this.#dispatch();
-    if (this.#waiting.has(waiter)) {
-      const blocker = this.#blockerOf(claimant);
-      onWait(
-        blocker
-          ? `Waiting for its turn on target "${claimant.target}", behind ${blocker.label}.`
-          : claimant.isJob
-            ? `Waiting for a free slot: the operator starts ${this.#jobLimit} Jobs at a time.`
-            : `Waiting for a free slot: the operator carries out ${this.#limit} runs at a time.`,
-      );
-    }
-    await abortable(promise, signal).catch((error) => {
-      release();
-      throw error;
-    });
-    return { [Symbol.dispose]: release };
+    return {
+      take: (lock, signal, onWait) =>
+        this.#take({ ...claimant, ...lock, addresses: [...lock.addresses] }, signal, onWait),
+      release: () => leave(this.#running),
+      reserve: (lock) => void this.#reserved.set(id, { ...claimant, ...lock }),
+      unreserve: () => leave(this.#reserved),
+    };
   }
 
-  #blockerOf(claimant: Claimant): Claimant | undefined {
-    const holders = this.#reserved.get(targetOf(claimant));
-    const reserver = holders?.has(claimant.id) ? undefined : holders?.values().next().value;
-    return this.#running.get(targetOf(claimant)) ?? reserver;
+  async #take(claim: Claim, signal: AbortSignal, onWait: (message: string) => void): Promise<boolean> {
+    signal.throwIfAborted();
+    const held = this.#running.get(claim.id);
+    if (held?.isJob === claim.isJob && !this.#blockerOf(claim)) {
+      this.#running.set(claim.id, { ...claim, addresses: [...new Set([...held.addresses, ...claim.addresses])] });
+      return false;
+    }
+
+    // A run never waits while it holds something, so no two can wait for each other.
+    this.#running.delete(claim.id);
+    const { promise, resolve } = Promise.withResolvers<void>();
+    this.#waiting.set(claim, resolve);
+    this.#dispatch();
+    if (!this.#waiting.has(claim)) return false;
+    onWait(this.#whyWaiting(claim));
+    await abortable(promise, signal).finally(() => this.#waiting.delete(claim));
+    return true;
+  }
+
+  #whyWaiting(claim: Claim): string {
+    const blocker = this.#blockerOf(claim);
+    if (!blocker) {
+      const limit = claim.isJob ? `starts ${this.#jobLimit} Jobs` : `carries out ${this.#limit} runs`;
+      return `Waiting for a free slot: the operator ${limit} at a time.`;
+    }
+    const behind =
+      blocker.namespace !== claim.namespace
+        ? "a run of another namespace on the same database"
+        : blocker.target === claim.target
+          ? blocker.label
+          : `${blocker.label} on target "${blocker.target}", which is the same database`;
+    return `Waiting for its turn on target "${claim.target}", behind ${behind}.`;
+  }
+
+  #blockerOf(claim: Claim): Claim | undefined {
+    const own = this.#reserved.get(claim.id);
+    const isInWay = (other: Claim): boolean => other.id !== claim.id && collide(claim, other);
+    // Two runs that have both reserved a database take turns on it.
+    const reserver = this.#reserved.values().find((other) => isInWay(other) && !(own && collide(own, other)));
+    return this.#running.values().find(isInWay) ?? reserver;
   }
 
   #dispatch(): void {
     for (;;) {
-      const jobs = [...this.#running.values()].filter(({ isJob }) => isJob).length;
-      // A Job that has its target reserved may be running already, from before a restart.
-      const holders = [...this.#running.values(), ...this.#reserved.values().flatMap((one) => one.values())];
-      const allJobs = new Set(holders.filter(({ isJob }) => isJob).map(({ id }) => id)).size;
-      const hasRoom = (claimant: Claimant): boolean =>
-        claimant.isJob
-          ? allJobs < this.#jobLimit || this.#reserved.get(targetOf(claimant))?.has(claimant.id) === true
-          : this.#running.size - jobs < this.#limit;
-      const [next] = [...this.#waiting]
-        .filter(({ claimant }) => hasRoom(claimant) && !this.#blockerOf(claimant))
-        .sort((a, b) => this.#compare(a.claimant, b.claimant));
+      const own = [...this.#running.values()].filter(({ isJob }) => !isJob).length;
+      // A Job that has its database reserved may be running already, from before a restart.
+      const holders = [...this.#running.values(), ...this.#reserved.values()];
+      const jobs = new Set(holders.filter(({ isJob }) => isJob).map(({ id }) => id));
+      const hasRoom = ({ isJob, id }: Claim): boolean =>
+        isJob ? jobs.size < this.#jobLimit || jobs.has(id) : own < this.#limit;
+      const [next] = [...this.#waiting.keys()]
+        .filter((claim) => hasRoom(claim) && !this.#blockerOf(claim))
+        .sort((a, b) => this.#compare(a, b));
       if (!next) return;
+      this.#waiting.get(next)?.();
       this.#waiting.delete(next);
-      this.#running.set(targetOf(next.claimant), next.claimant);
-      this.#lastServed.set(next.claimant.namespace, ++this.#turn);
-      next.admit();
+      this.#running.set(next.id, next);
+      this.#lastServed.set(next.namespace, ++this.#served);
     }
   }
 
@@ -110,6 +116,6 @@ export class RunSlots {
   }
 }
 
-function targetOf({ namespace, target }: Claimant): string {
-  return `${namespace}/${target}`;
+function collide(a: Claim, b: Claim): boolean {
+  return (a.namespace === b.namespace && a.target === b.target) || overlaps(a.addresses, b.addresses);
 }

@@ -5,7 +5,14 @@ import { type KubeClient, pathOf } from "./client.ts";
 export const PODS = { apiVersion: "v1", plural: "pods" };
 
 interface PodObject {
-  metadata: { name: string; uid: string; deletionTimestamp?: string; annotations?: Record<string, string> };
+  metadata: {
+    name: string;
+    uid: string;
+    deletionTimestamp?: string;
+    annotations?: Record<string, string>;
+    labels?: Record<string, string>;
+    ownerReferences?: { kind: string; name: string }[];
+  };
   spec: { containers: { name: string }[]; initContainers?: { name: string }[] };
   status?: { phase?: string; podIP?: string; conditions?: { type: string; status: string }[] };
 }
@@ -64,5 +71,7 @@ function describe({ metadata, spec, status }: PodObject, wanted: string | undefi
       `Pod "${metadata.name}" has no container "${container}". Name one of ${names.join(", ")}.`,
     );
   }
-  return { name: metadata.name, uid: metadata.uid, ip: status?.podIP ?? "", container };
+  const replicaSet = metadata.ownerReferences?.find(({ kind }) => kind === "ReplicaSet")?.name;
+  const workload = replicaSet?.replace(`-${metadata.labels?.["pod-template-hash"]}`, "");
+  return { name: metadata.name, uid: metadata.uid, ip: status?.podIP ?? "", container, ...(workload && { workload }) };
 }

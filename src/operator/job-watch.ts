@@ -3,7 +3,7 @@ import { backupKind } from "../api/backup.ts";
 import { restoreKind } from "../api/restore.ts";
 import { messageOf } from "../base/failure.ts";
 import { sleep } from "../base/waiting.ts";
-import { FENCE_MS, type Order, type Run } from "../executors/job/order.ts";
+import { FENCE_MS, type Order, type RunObject } from "../executors/job/order.ts";
 import { hasStatus, type KubeClient, pathOf } from "../kube/client.ts";
 
 const POLL_MS = 1000;
@@ -12,7 +12,7 @@ const DENIED_FOR_MS = 60_000;
 
 /** A Job's view of its own Backup or Restore: whether it is cancelled, and whether it is still this Job's. */
 export class RunWatch {
-  readonly run: Run;
+  readonly run: RunObject;
   readonly #cancel = new AbortController();
   #seenMs: number;
   #nextLook = Promise.withResolvers<void>();
@@ -51,7 +51,7 @@ export class RunWatch {
 }
 
 interface Look {
-  run: Run;
+  run: RunObject;
   askedMs: number;
 }
 
@@ -65,9 +65,9 @@ async function* looksAt(client: KubeClient, order: Order, log: Logger): AsyncGen
   };
   for (let deniedMs: number | undefined; ; await sleep(POLL_MS, never)) {
     const askedMs = performance.now();
-    let run: Run | undefined;
+    let run: RunObject | undefined;
     try {
-      run = await client.get<Run>(path);
+      run = await client.get<RunObject>(path);
     } catch (error) {
       deniedMs = hasStatus(error, 401, 403) ? (deniedMs ?? askedMs) : undefined;
       if (askedMs - (deniedMs ?? askedMs) > DENIED_FOR_MS) leave(messageOf(error));

@@ -3,25 +3,29 @@ import { backupKind } from "../api/backup.ts";
 import { parseSpec } from "../api/parse.ts";
 import { restoreKind } from "../api/restore.ts";
 import { isFinished } from "../api/run.ts";
-import { Failure, toFailure } from "../base/failure.ts";
-import type { FullRunStatus } from "../controllers/run-status.ts";
+import { Failure, messageOf, toFailure } from "../base/failure.ts";
+import { retry } from "../base/waiting.ts";
 import { clusterTenant } from "../executors/cluster-tenant.ts";
 import { usersOfClaim } from "../executors/job/claims.ts";
+import { type Notice, postNotice } from "../executors/job/mailbox.ts";
 import { JOB_NAME_LABEL } from "../executors/job/names.ts";
 import { isRestore, type Order } from "../executors/job/order.ts";
+import { Outbox } from "../executors/outbox.ts";
+import { seeThrough } from "../executors/see-through.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { ClusterRecord } from "../kube/record.ts";
-import { runBackup } from "../runs/backup.ts";
-import type { Report, RunContext } from "../runs/context.ts";
-import { runRestore } from "../runs/restore.ts";
+import { backupProcedure } from "../runs/backup/procedure.ts";
+import type { Report } from "../runs/host.ts";
+import { restoreProcedure } from "../runs/restore/procedure.ts";
 import type { Tenant } from "../tenant/tenant.ts";
-import { Courier } from "./job-courier.ts";
 import { deleteData } from "./job-deletion.ts";
 import { RunWatch } from "./job-watch.ts";
 import { newLogger } from "./logger.ts";
 
 /** How long a run that cannot begin keeps its target and its pod. The operator waits out the rest with neither. */
 const GIVE_WAY_AFTER_MS = 30_000;
+/** About ten minutes, as for the record. */
+const RETRIES = { attempts: 130, firstMs: 100, maxMs: 5000 };
 const TERMINATION_MESSAGE = "/dev/termination-log";
 
 /** What a Job's container does. It resolves once the operator has all that it needs to know. */
@@ -49,48 +53,57 @@ async function carryOut(
   { tenant, watch, shutdown }: { tenant: Tenant; watch: RunWatch; shutdown: AbortSignal },
 ): Promise<void> {
   const { run } = watch;
-  const courier = new Courier(client, tenant.namespace, task.mailbox, tenant.log);
+  const { log, namespace } = tenant;
+  const post = (notice: Omit<Notice, "jobName">): Promise<void> =>
+    postNotice(client, namespace, task.mailbox, { jobName, ...notice });
+  const deliver: typeof post = (notice) =>
+    retry(() => post(notice), { ...RETRIES, signal: new AbortController().signal });
+  const warn = (error: unknown): void => log.warn({ cause: messageOf(error) }, "progress not posted");
+  // A mailbox that has gone must not hold the run up. The record has all that counts.
+  const postProgress = (report: Report): Promise<void> =>
+    post({ report }).catch((error) => (toFailure(error).isTemporary ? Promise.reject(error) : warn(error)));
+
   const phase = isFinished(run.status) ? "Running" : (run.status?.phase ?? "Pending");
-  const message = `Job "${jobName}" has started.`;
-  let last: Report<FullRunStatus> = { status: { ...run.status, phase }, reason: "Queued", message };
+  let last: Report = { status: { ...run.status, phase }, reason: "Queued", message: `Job "${jobName}" has started.` };
   // Before anything else, so that the operator knows that this pod may have acted.
-  await courier.deliver({ jobName, report: last });
+  await deliver({ report: last });
 
-  const giveWay = new AbortController();
-  let firstLockMs: number | undefined;
-  const context: RunContext<FullRunStatus> = {
-    tenant,
-    name: run.metadata.name,
-    createdAt: new Date(run.metadata.creationTimestamp),
-    schedule: task.schedule,
-    checkpoints: new ClusterRecord(client, task.record),
-    async report(report) {
-      if (report.message !== last.message) tenant.log.info({ reason: report.reason }, report.message);
-      last = report;
-      if (!isFinished(report.status)) courier.send({ jobName, report });
-    },
-    // The operator holds the target for this Job. A run asks again only after a try at beginning has failed.
-    async lock(signal) {
-      firstLockMs ??= performance.now();
-      if (performance.now() - firstLockMs > GIVE_WAY_AFTER_MS) giveWay.abort(new Error("Giving way."));
-      signal.throwIfAborted();
-      return new DisposableStack();
-    },
-    fence: () => watch.confirm(),
-    cancel: watch.cancel,
-    shutdown: AbortSignal.any([shutdown, giveWay.signal]),
-  };
-
+  const outbox = new Outbox(undefined, postProgress, warn);
+  if (isRestore(run) && !run.spec.dryRun) tenant.claimUsers = (claim) => otherUsers(client, tenant, claim, jobName);
+  const procedure = isRestore(run)
+    ? restoreProcedure(parseSpec(restoreKind, run), run.metadata)
+    : backupProcedure(parseSpec(backupKind, run));
+  const gaveWay = new Error("Giving way.");
   try {
-    if (isRestore(run) && !run.spec.dryRun) tenant.claimUsers = (claim) => otherUsers(client, tenant, claim, jobName);
-    const { report, ...end } = await (isRestore(run)
-      ? runRestore(parseSpec(restoreKind, run), context)
-      : runBackup(parseSpec(backupKind, run), context));
-    tenant.log.info({ phase: report.status.phase, reason: report.reason }, report.message);
-    await courier.deliver({ jobName, report, end });
+    const { report, ...end } = await seeThrough(procedure, {
+      tenant,
+      name: run.metadata.name,
+      createdAt: new Date(run.metadata.creationTimestamp),
+      schedule: task.schedule,
+      records: new ClusterRecord(client, task.record),
+      report(report) {
+        if (report.message !== last.message) log.info({ reason: report.reason }, report.message);
+        last = report;
+        return outbox.send(report);
+      },
+      trusted: { pinned: task.pinned },
+      isAdmitted: true,
+      turn: { take: async () => false, release() {} },
+      patience: {
+        msFor: () => GIVE_WAY_AFTER_MS,
+        runOut() {
+          throw gaveWay;
+        },
+      },
+      fence: () => watch.confirm(),
+      cancel: watch.cancel,
+      shutdown,
+    }).finally(() => outbox.close());
+    log.info({ phase: report.status.phase, reason: report.reason }, report.message);
+    await deliver({ report, end });
   } catch (error) {
-    if (!giveWay.signal.aborted) throw error;
-    await courier.deliver({ jobName, report: last, gaveWay: true });
+    if (error !== gaveWay) throw error;
+    await deliver({ report: last, gaveWay: true });
   }
 }
 

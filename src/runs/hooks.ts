@@ -1,15 +1,15 @@
 import { randomBytes } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import type { Hook, HookAction } from "../api/hooks.ts";
-import { isFinished } from "../api/run.ts";
 import type { TargetSpec } from "../api/target.ts";
 import { parseDuration } from "../base/duration.ts";
 import { Failure, hasReason, toFailure } from "../base/failure.ts";
+import type { Pod } from "../base/pods.ts";
 import { deadline, retry } from "../base/waiting.ts";
 import { choosePod, readEnvironment, shellIn, unlessPodIsGone } from "../shell/reach.ts";
 import { enginePodOf } from "../tenant/addresses.ts";
-import type { OpenHook } from "./checkpoint.ts";
-import type { Session } from "./session.ts";
+import type { OpenHook } from "./record.ts";
+import type { Run } from "./run.ts";
 
 const RETRIES = { attempts: 4, firstMs: 500, maxMs: 4000 };
 const STOP_TIMEOUT_MS = 60_000;
@@ -20,9 +20,9 @@ type Occasion = "backup" | "restore";
 type Outcome = "Succeeded" | "Failed";
 
 /** Fails unless every hook that may fail the run has its pod and its Secrets. */
-export async function checkHooks(session: Session, occasion: Occasion): Promise<void> {
-  const { tenant, signal } = session;
-  for (const hook of hooksOf((await session.target(signal)).spec, occasion)) {
+export async function checkHooks(run: Run, occasion: Occasion): Promise<void> {
+  const { tenant, signal } = run;
+  for (const hook of hooksOf(run.pins.target, occasion)) {
     if (![hook.before, hook.after].some((action) => action?.onFailure === "Fail")) continue;
     await readEnvironment(hook.env, tenant.secrets, signal);
     await choosePod(hook.pod, tenant, signal);
@@ -30,20 +30,20 @@ export async function checkHooks(session: Session, occasion: Occasion): Promise<
 }
 
 /** Each hook is recorded before its first command starts, so that whoever ends the run also ends the hook. */
-export async function runBeforeHooks(session: Session, occasion: Occasion): Promise<void> {
-  const { journal, tenant, signal } = session;
-  for (const hook of hooksOf((await session.target(signal)).spec, occasion)) {
+export async function runBeforeHooks(run: Run, occasion: Occasion): Promise<void> {
+  const { journal, tenant, signal } = run;
+  for (const hook of hooksOf(run.pins.target, occasion)) {
     try {
       const pod = await choosePod(hook.pod, tenant, signal);
       const open: OpenHook = { hook, pod, id: `hook-${randomBytes(6).toString("hex")}` };
       begunHere.add(open);
-      if (hook.before) void session.reporter.step(`Hook ${hook.name}: before`);
-      await journal.save({ hooks: [...journal.state.hooks, open] });
-      if (hook.before) await execute(session, open, "before", hook.before, {}, signal);
+      if (hook.before) void run.activity.step(`Hook ${hook.name}: before`);
+      await journal.commit({ is: "hookOpened", hook: open });
+      if (hook.before) await execute(run, open, "before", hook.before, {}, signal);
     } catch (error) {
       signal.throwIfAborted();
       if ((hook.before ?? hook.after)?.onFailure === "Fail") throw error;
-      session.reporter.warn(toFailure(error).message);
+      run.warn(toFailure(error).message);
     }
   }
 }
@@ -52,36 +52,40 @@ export async function runBeforeHooks(session: Session, occasion: Occasion): Prom
  * Ends the open hooks, the last one first, and lets nothing cut that short. One whose pod cannot be reached stays
  * open. Returns the first failure that should fail the run; all failures become warnings.
  */
-export async function runAfterHooks(session: Session, outcome: Outcome): Promise<Failure | undefined> {
-  const { journal, reporter } = session;
+export async function runAfterHooks(run: Run, outcome: Outcome): Promise<Failure | undefined> {
+  const { journal, activity } = run;
   const { signal } = new AbortController();
   let first: Failure | undefined;
-  for (const open of journal.state.hooks.toReversed()) {
-    if (open.hook.after && !isFinished(reporter.status)) void reporter.step(`Hook ${open.hook.name}: after`);
-    const failure = await retry(() => close(session, open, outcome, signal), { ...RETRIES, signal }).catch(toFailure);
-    await session.context.fence();
-    if (failure) reporter.warn(failure.message);
-    if (open.hook.after?.onFailure === "Fail") first ??= failure;
-    if (!failure?.isTemporary) await journal.save({ hooks: journal.state.hooks.filter((other) => other !== open) });
+  for (const open of run.record.hooks.toReversed()) {
+    if (open.hook.after) void activity.step(`Hook ${open.hook.name}: after`);
+    const failure = await retry(() => close(run, open, outcome, signal), { ...RETRIES, signal }).catch(toFailure);
+    await run.host.fence();
+    if (failure) run.warn(failure.message);
+    const isFatal = failure && open.hook.after?.onFailure === "Fail";
+    if (isFatal) first ??= failure;
+    if (failure?.isTemporary) continue;
+    if (isFatal)
+      journal.apply({ is: "afterHookFailed", cause: { reason: failure.reason, message: run.clean(failure.message) } });
+    await journal.commit({ is: "hookClosed", id: open.id });
   }
   return first;
 }
 
 /** Runs a backup between its hooks. A database that goes on by itself keeps them open across a restart. */
-export async function withBackupHooks<T>(session: Session, isResumed: boolean, backUp: () => Promise<T>): Promise<T> {
-  const { database } = await session.target(session.signal);
+export async function withBackupHooks<T>(run: Run, isResumed: boolean, backUp: () => Promise<T>): Promise<T> {
+  const { database } = await run.target(run.signal);
   let result: T;
   try {
     if (!isResumed) {
-      await runAfterHooks(session, "Failed");
-      await runBeforeHooks(session, "backup");
+      await runAfterHooks(run, "Failed");
+      await runBeforeHooks(run, "backup");
     }
     result = await backUp();
   } catch (error) {
-    if (!session.context.shutdown.aborted || !database.reattaches) await runAfterHooks(session, "Failed");
+    if (!run.host.shutdown.aborted || !database.reattaches) await runAfterHooks(run, "Failed");
     throw error;
   }
-  const failure = await runAfterHooks(session, "Succeeded");
+  const failure = await runAfterHooks(run, "Succeeded");
   if (failure) throw failure;
   return result;
 }
@@ -91,10 +95,9 @@ function hooksOf(spec: TargetSpec, occasion: Occasion): Hook[] {
 }
 
 /** In a cluster, people who may not exec can edit a run's record. So a hook from there must be the target's own. */
-async function vouchFor({ tenant, targetName }: Session, open: OpenHook, signal: AbortSignal): Promise<void> {
-  if (tenant.isLocal || begunHere.has(open)) return;
-  const spec = await tenant.resources.target(targetName);
-  const declared = [...hooksOf(spec, "backup"), ...hooksOf(spec, "restore")];
+async function vouchedPodOf({ tenant, pins }: Run, open: OpenHook, signal: AbortSignal): Promise<Pod | undefined> {
+  if (tenant.isLocal || begunHere.has(open)) return open.pod;
+  const declared = [...hooksOf(pins.target, "backup"), ...hooksOf(pins.target, "restore")];
   if (!declared.some((hook) => isDeepStrictEqual(hook, open.hook)) || !open.hook.pod) {
     throw new Failure(
       "HookFailed",
@@ -102,28 +105,28 @@ async function vouchFor({ tenant, targetName }: Session, open: OpenHook, signal:
     );
   }
   const pods = await tenant.pods.find(open.hook.pod, signal);
-  open.pod = pods.find(({ name }) => name === open.pod?.name) ?? pods[0];
+  return pods.find(({ name }) => name === open.pod?.name) ?? pods[0];
 }
 
-async function close(session: Session, open: OpenHook, outcome: Outcome, signal: AbortSignal): Promise<undefined> {
-  const { tenant } = session;
+async function close(run: Run, open: OpenHook, outcome: Outcome, signal: AbortSignal): Promise<undefined> {
+  const { tenant } = run;
   const { after } = open.hook;
-  await vouchFor(session, open, signal);
+  const pod = await vouchedPodOf(run, open, signal);
   // A before-command that outlived a killed process must not lock again what the after-command unlocks.
   using limit = deadline(signal, STOP_TIMEOUT_MS, new Failure("StreamBroken", "A hook's pod does not answer."));
-  await unlessPodIsGone(shellIn(open.pod, tenant).stop(open.id, limit.signal));
+  await unlessPodIsGone(shellIn(pod, tenant).stop(open.id, limit.signal));
   if (!after) return;
-  const run = (): Promise<void> => execute(session, open, "after", after, { LIFEBOAT_OUTCOME: outcome }, signal);
-  await run().catch(async (error: unknown) => {
+  const endIn = (pod: Pod | undefined): Promise<void> =>
+    execute(run, { ...open, pod }, "after", after, { LIFEBOAT_OUTCOME: outcome }, signal);
+  await endIn(pod).catch(async (error: unknown) => {
     if (!hasReason(error, "PodMissing")) throw error;
     // What the hook did may lie on a volume, which the pod's successor has.
-    open.pod = await choosePod(open.hook.pod, tenant, signal);
-    await run();
+    await endIn(await choosePod(open.hook.pod, tenant, signal));
   });
 }
 
 async function execute(
-  { tenant, context }: Session,
+  { tenant, host }: Run,
   { hook, pod, id }: OpenHook,
   when: "before" | "after",
   { command: argv, timeout }: HookAction,
@@ -134,7 +137,7 @@ async function execute(
   const env = { ...(await readEnvironment(hook.env, tenant.secrets, signal)), ...variables };
   const tooLong = new Failure("HookFailed", `${label} was stopped after ${timeout}. Raise its timeout, or check it.`);
   using limit = deadline(signal, parseDuration(timeout) || Number.POSITIVE_INFINITY, tooLong);
-  await context.fence();
+  await host.fence();
   try {
     await shellIn(pod, tenant).run({ label, argv, env, id }, limit.signal);
   } catch (error) {

@@ -103,7 +103,7 @@ test("after a kill during the before-command, its hook ends once the target is t
 
 test("in a cluster, a run's record cannot bring a command or a pod of its own", async () => {
   const runs = await runsWith({ backup: [hook("a")] });
-  const record = `${runs.setup.dir}/checkpoints/edited.json`;
+  const record = `${runs.setup.dir}/records/edited.json`;
   expect(await runs.killed("backup", {}, { name: "edited", moment: "Dumping" })).toBe(true);
   const checkpoint = JSON.parse(readFileSync(record, "utf8"));
   const [real] = checkpoint.hooks;

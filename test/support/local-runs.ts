@@ -7,9 +7,10 @@ import { storageKind } from "../../src/api/storage.ts";
 import { targetKind } from "../../src/api/target.ts";
 import { AddressPolicy } from "../../src/base/address-policy.ts";
 import { Secrets } from "../../src/base/secrets.ts";
-import { runBackup } from "../../src/runs/backup.ts";
-import { fileCheckpoints } from "../../src/runs/file-checkpoints.ts";
-import { runRestore } from "../../src/runs/restore.ts";
+import { recordFile } from "../../src/cli/local/record-file.ts";
+import { seeThrough } from "../../src/executors/see-through.ts";
+import { backupProcedure } from "../../src/runs/backup/procedure.ts";
+import { restoreProcedure } from "../../src/runs/restore/procedure.ts";
 import { connectTarget, missingResource, openStorage } from "../../src/tenant/tenant.ts";
 
 /**
@@ -26,13 +27,14 @@ export class LocalRuns {
   /** Resolves to `{status, reason, message, name, hasLeftovers, moments, reports}`; a failed run does not throw. */
   async backup(spec = {}, options = {}) {
     const parsed = backupKind.spec.parse({ targetRef: { name: "db" }, storageRef: { name: "main" }, ...spec });
-    const result = await this.#run(runBackup, parsed, options);
+    const result = await this.#run(() => backupProcedure(parsed), options);
     this.backups[result.name] = { spec: parsed, status: result.status };
     return result;
   }
 
   async restore(spec, options = {}) {
-    return this.#run(runRestore, restoreKind.spec.parse({ targetRef: { name: "db" }, ...spec }), options);
+    const parsed = restoreKind.spec.parse({ targetRef: { name: "db" }, ...spec });
+    return this.#run((name) => restoreProcedure(parsed, { name }), options);
   }
 
   /** Starts the run in a child process that gets SIGKILL at `moment`. Call `backup` or `restore` again to recover. */
@@ -54,6 +56,8 @@ export class LocalRuns {
       installation: "tests",
       resources: {
         target: lookup(targetKind, targets),
+        targets: async () =>
+          new Map(Object.entries(targets).map(([name, spec]) => [name, targetKind.spec.parse(spec)])),
         storage: lookup(storageKind, storages),
         backup: lookup(backupKind, this.backups),
       },
@@ -91,13 +95,13 @@ export class LocalRuns {
   }
 
   /**
-   * A moment is a step as it begins, or the instant before a checkpoint is saved: the work since the last one is
+   * A moment is a step as it begins, or the instant before the record is saved: the work since the last one is
    * done, and nobody knows. `onMoment(label, {cancel, shutDown})` is called at each.
    */
-  async #run(run, spec, { name = `run-${randomBytes(4).toString("hex")}`, onMoment, onReport, context }) {
+  async #run(procedureOf, { name = `run-${randomBytes(4).toString("hex")}`, onMoment, onReport, context }) {
     const [cancel, shutdown] = [new AbortController(), new AbortController()];
     const controls = { cancel: () => cancel.abort(), shutDown: () => shutdown.abort(new Error("shut down")) };
-    const store = fileCheckpoints(join(this.setup.dir, "checkpoints", `${name}.json`));
+    const store = recordFile(join(this.setup.dir, "records", `${name}.json`));
     const [moments, reports] = [[], []];
     const reach = (label) => {
       if (moments.includes(label)) return;
@@ -105,15 +109,15 @@ export class LocalRuns {
       onMoment?.(label, controls);
     };
     let [step, saves] = ["Pending", 0];
-    const { report, ...end } = await run(spec, {
-      site: await this.site(),
+    const { report, ...end } = await seeThrough(procedureOf(name), {
+      tenant: await this.site(),
       name,
       createdAt: new Date(),
-      checkpoints: {
+      records: {
         load: store.load,
-        save(checkpoint) {
+        save(record) {
           reach(`${step} / save ${++saves}`);
-          return store.save(checkpoint);
+          return store.save(record);
         },
       },
       async report(report) {
@@ -124,7 +128,7 @@ export class LocalRuns {
         [step, saves] = [report.status.step, 0];
         reach(step);
       },
-      lock: async () => new DisposableStack(),
+      turn: { take: async () => false, release() {} },
       async fence() {},
       cancel: cancel.signal,
       shutdown: shutdown.signal,

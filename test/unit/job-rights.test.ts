@@ -12,8 +12,7 @@ const backup = { kind: "Backup", metadata, spec: { targetRef, storageRef } };
 const restore = { kind: "Restore", metadata, spec: { targetRef, from: { storageRef }, safetyBackup: true } };
 const onClaim = { filesystem: { claimName: "backups" } };
 
-const needs = (run, target, storage) =>
-  needsOfRun(run, { target: async () => target, storage: async () => storage }, false);
+const needs = async (run, target, main) => needsOfRun(run, { target, storages: { main } }, false);
 async function reach(run, target, storage) {
   const rules = rulesFor(run, await needs(run, target, storage), "record");
   const names = (resource) =>

@@ -9,27 +9,45 @@ const settled = () => new Promise(setImmediate);
 afterEach(() => vi.useRealTimers());
 
 describe("run slots", () => {
-  const claimant = (id, more) => {
-    const [namespace, target] = id.split("/");
-    return { id, label: id, namespace, target, isUrgent: false, ...more };
-  };
-
   function slotsWith(limit) {
-    const [slots, started, locks, waits] = [new RunSlots(limit), [], {}, {}];
-    const ask = (id, more, abort = signal) =>
-      slots
-        .acquire(claimant(id, more), abort, (message) => Object.assign(waits, { [id]: message }))
-        .then((lock) => {
-          started.push(id);
-          locks[id] = lock;
-        });
+    const [slots, started, waits] = [new RunSlots(limit), [], {}];
+    const turnOf = (id, isUrgent = false) => {
+      const [namespace, target] = id.split("/");
+      return slots.turnOf({ id, label: id, namespace, target, isUrgent });
+    };
+    const ask = (id, { isUrgent, addresses = [] } = {}, abort = signal) =>
+      turnOf(id, isUrgent)
+        .take({ addresses, isJob: false }, abort, (message) => Object.assign(waits, { [id]: message }))
+        .then(() => started.push(id));
     const end = async (id) => {
       await settled();
-      locks[id][Symbol.dispose]();
+      turnOf(id).release();
       await settled();
     };
-    return { slots, started, waits, ask, end };
+    return { slots, started, waits, turnOf, ask, end };
   }
+
+  test("two targets that share an address take turns, and another namespace's run is not named", async () => {
+    const { started, waits, ask, end } = slotsWith(4);
+    ask("a/db/1", { addresses: ["url", "pod"] });
+    ask("a/alias/1", { addresses: ["pod"] });
+    ask("b/db/1", { addresses: ["url"] });
+    await settled();
+    expect(started).toEqual(["a/db/1"]);
+    expect(waits["a/alias/1"]).toContain('a/db/1 on target "db", which is the same database');
+    expect(waits["b/db/1"]).not.toContain("a/db/1");
+    await end("a/db/1");
+    expect(started.toSorted()).toEqual(["a/alias/1", "a/db/1", "b/db/1"]);
+  });
+
+  test("two runs that each learn the other's address do not wait for each other", async () => {
+    const { started, ask, end } = slotsWith(4);
+    await Promise.all([ask("a/one/1", { addresses: ["x"] }), ask("a/two/1", { addresses: ["y"] })]);
+    ask("a/one/1", { addresses: ["x", "y"] });
+    ask("a/two/1", { addresses: ["x", "y"] });
+    await end("a/two/1");
+    expect(started.slice(2)).toEqual(["a/two/1", "a/one/1"]);
+  });
 
   test("a target has one run at a time, and a restore goes first", async () => {
     const { started, waits, ask, end } = slotsWith(4);
@@ -50,13 +68,13 @@ describe("run slots", () => {
   });
 
   test("an interrupted run keeps its target until it has ended", async () => {
-    const { slots, started, ask, end } = slotsWith(4);
-    slots.reserve(claimant("a/db/interrupted"));
+    const { turnOf, started, ask, end } = slotsWith(4);
+    turnOf("a/db/interrupted").reserve({ addresses: [], isJob: false });
     ask("a/db/new");
     ask("a/db/interrupted");
     await end("a/db/interrupted");
     expect(started).toEqual(["a/db/interrupted"]);
-    slots.unreserve(claimant("a/db/interrupted"));
+    turnOf("a/db/interrupted").unreserve();
     await settled();
     expect(started).toEqual(["a/db/interrupted", "a/db/new"]);
   });

@@ -4,7 +4,7 @@ import { isFinished } from "../../api/run.ts";
 import { Failure } from "../../base/failure.ts";
 import { hasStatus } from "../../kube/client.ts";
 import { ClusterRecord } from "../../kube/record.ts";
-import { restoreCheckpoint } from "../../runs/restore-state.ts";
+import { statusOfRecord } from "../../runs/restore/status.ts";
 import { badInput } from "../exit-codes.ts";
 import type { Cluster } from "./cluster.ts";
 import { defaultStorage } from "./find-storage.ts";
@@ -102,6 +102,5 @@ export async function assertNameUnused(cluster: Cluster, name: string): Promise<
 /** What the operator remembers of a Restore that has written, even after the Restore is deleted. */
 async function recordedStatus({ client, namespace }: Cluster, name: string): Promise<RestoreStatus | undefined> {
   const record = await new ClusterRecord(client, { namespace, name: `lifeboat-restore-${name}` }).load();
-  const { data } = restoreCheckpoint.safeParse(record);
-  return data?.final?.status ?? data?.status;
+  return statusOfRecord(record);
 }

@@ -1,11 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { Failure } from "../../base/failure.ts";
-import { restoreCheckpoint } from "../../runs/restore-state.ts";
+import { isWriting } from "../../runs/record.ts";
+import { recordIfSound } from "../../runs/restore/read.ts";
+import { mustRemember, reportOf } from "../../runs/restore/status.ts";
 import type { RunState } from "../view/run.ts";
 import { momentOf } from "../view/text.ts";
 import { execute, type Stage } from "./execute.ts";
 import type { PlannedRun } from "./plan.ts";
-import type { RunRecord } from "./target-state.ts";
+import type { LocalRun } from "./target-state.ts";
 
 /** Under the target's lock: deals with what earlier runs left, then carries this one out unless it must not be. */
 export async function carryOut(stage: Stage, run: PlannedRun, since: Date, isRepeatWanted: boolean): Promise<RunState> {
@@ -23,8 +25,9 @@ export async function carryOut(stage: Stage, run: PlannedRun, since: Date, isRep
 
   const record = newRecord(run, since);
   const earlier = (await state.records()).find(({ key }) => key === record.key);
-  const final = restoreCheckpoint.safeParse(earlier?.checkpoint).data?.final;
-  if (earlier && final && !isRepeatWanted && (final.status.targetState !== "Untouched" || final.reason === "Skipped")) {
+  const remembered = recordIfSound(earlier?.checkpoint);
+  if (remembered && mustRemember(remembered) && !isRepeatWanted) {
+    const final = reportOf(remembered, record);
     if (run.kind === "Restore" && run.spec.onlyIfEmpty && final.status.phase === "Completed") {
       const message = `It ran ${momentOf(final.status.completionTime)}, so nothing was done now. ${final.message}`;
       return { kind: run.kind, name: record.name, status: final.status, reason: "Skipped", message };
@@ -55,7 +58,7 @@ export async function carryOut(stage: Stage, run: PlannedRun, since: Date, isRep
   return result;
 }
 
-function newRecord(run: PlannedRun, since: Date): RunRecord {
+function newRecord(run: PlannedRun, since: Date): LocalRun {
   const name = run.isNameGenerated ? run.name + suffix() : run.name;
   const common = { name, writtenName: run.name, createdAt: since.toISOString(), isOver: false };
   if (run.kind === "Backup") return { ...common, kind: run.kind, spec: run.spec, key: `backup-${name}-${suffix()}` };
@@ -64,14 +67,14 @@ function newRecord(run: PlannedRun, since: Date): RunRecord {
   return { ...common, kind: run.kind, spec: run.spec, key };
 }
 
-function diedWriting({ kind, checkpoint }: RunRecord): boolean {
+function diedWriting({ kind, checkpoint }: LocalRun): boolean {
   if (kind !== "Restore") return false;
-  const { data } = restoreCheckpoint.safeParse(checkpoint);
-  return !data || (data.stage !== "Preparing" && !data.final);
+  const record = recordIfSound(checkpoint);
+  return !record || isWriting(record);
 }
 
 /** Days may have passed, and someone may have repaired the database: only its own file may roll a Restore back. */
-function blockedBy({ state }: Stage, record: RunRecord, { kind, name }: PlannedRun): RunState {
+function blockedBy({ state }: Stage, record: LocalRun, { kind, name }: PlannedRun): RunState {
   const message =
     `Restore ${record.name}, begun ${momentOf(record.createdAt)}, was interrupted while it was writing, so the target ` +
     `may be partly written. Run that Restore's files again to recover, or delete ${state.pathOf(record)} ` +

@@ -1,5 +1,5 @@
 import { mkdir } from "node:fs/promises";
-import { resolve } from "node:path";
+import { join, resolve } from "node:path";
 import * as z from "zod";
 import { type BackupSpec, backupKind } from "../../api/backup.ts";
 import { API_VERSION } from "../../api/resource.ts";
@@ -20,6 +20,7 @@ import { printResult } from "../view/output.ts";
 import { concludeRun, type RunState, successLines } from "../view/run.ts";
 import { carryOut } from "./carry-out.ts";
 import { destinationsOf, hasRun, type PlannedRun, planRuns } from "./plan.ts";
+import { fileTurn } from "./target-lock.ts";
 import { defaultStateFolder, TargetState } from "./target-state.ts";
 import { addressOf, type KnownBackups, LazyCluster, localTenant, storageSpecOf } from "./tenant.ts";
 
@@ -97,7 +98,8 @@ async function runOne(world: World, run: PlannedRun, flags: LocalFlags): Promise
     if (record.kind === "Backup" && record.status && !backups.has(key)) backups.set(key, record);
   }
   await createFolders(world, run);
-  const stage = { terminal, state, tenant: localTenant(target, world), waitMs: parseDuration(flags.wait) };
+  const turn = fileTurn(join(root, "locks"));
+  const stage = { terminal, state, turn, tenant: localTenant(target, world), waitMs: parseDuration(flags.wait) };
   const result = await carryOut(stage, run, since, flags.again ?? false);
   if (run.kind === "Backup") backups.set(`${namespace}/${result.name}`, { spec: run.spec, status: result.status });
   return result;

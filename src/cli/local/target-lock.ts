@@ -1,5 +1,8 @@
+import { mkdir } from "node:fs/promises";
+import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { poll } from "../../base/waiting.ts";
+import type { Turn } from "../../executors/executor.ts";
 
 const SQLITE_BUSY = 5;
 
@@ -29,4 +32,31 @@ function tryLock(file: DatabaseSync): boolean {
     if (error instanceof Error && "errcode" in error && error.errcode === SQLITE_BUSY) return false;
     throw error;
   }
+}
+
+/** One lock file for each address, so that two targets which reach one database take turns. */
+export function fileTurn(folder: string): Turn {
+  let held = new Map<string, Disposable>();
+  const release = (): void => {
+    for (const lock of held.values()) lock[Symbol.dispose]();
+    held = new Map();
+  };
+  return {
+    release,
+    async take({ addresses }, signal, onWait) {
+      if (addresses.every((address) => held.has(address))) return false;
+      // All anew and in one order, so that no two runs can wait for each other.
+      release();
+      await mkdir(folder, { recursive: true, mode: 0o700 });
+      let hasWaited = false;
+      for (const address of new Set(addresses.toSorted())) {
+        const lock = await lockFile(join(folder, encodeURIComponent(address)), signal, () => {
+          hasWaited = true;
+          onWait("Waiting: a run on another target is using the same database.");
+        });
+        held.set(address, lock);
+      }
+      return hasWaited;
+    },
+  };
 }

@@ -6,9 +6,9 @@ import * as z from "zod";
 import { backupKind } from "../../api/backup.ts";
 import { restoreKind } from "../../api/restore.ts";
 import { Failure } from "../../base/failure.ts";
-import { fileCheckpoints } from "../../runs/file-checkpoints.ts";
 import { badInput } from "../exit-codes.ts";
 import { causeOf } from "../input/files.ts";
+import { recordFile } from "./record-file.ts";
 import { lockFile } from "./target-lock.ts";
 
 const common = {
@@ -23,11 +23,11 @@ const common = {
   checkpoint: z.unknown().optional(),
 };
 
-const runRecord = z.discriminatedUnion("kind", [
+const localRun = z.discriminatedUnion("kind", [
   z.object({ ...common, kind: z.literal("Backup"), spec: backupKind.spec, status: backupKind.status.optional() }),
   z.object({ ...common, kind: z.literal("Restore"), spec: restoreKind.spec }),
 ]);
-export type RunRecord = z.output<typeof runRecord>;
+export type LocalRun = z.output<typeof localRun>;
 
 export function defaultStateFolder(): string {
   const { XDG_STATE_HOME = "" } = process.env;
@@ -55,29 +55,29 @@ export class TargetState {
     }
   }
 
-  async records(): Promise<RunRecord[]> {
+  async records(): Promise<LocalRun[]> {
     const names = (await readdir(this.#folder)).filter((name) => name.endsWith(".json"));
     return Promise.all(names.map((name) => readRecord(join(this.#folder, name))));
   }
 
-  save(record: RunRecord): Promise<void> {
-    return fileCheckpoints(this.pathOf(record)).save(record);
+  save(record: LocalRun): Promise<void> {
+    return recordFile(this.pathOf(record)).save(record);
   }
 
-  remove(record: RunRecord): Promise<void> {
+  remove(record: LocalRun): Promise<void> {
     return rm(this.pathOf(record), { force: true });
   }
 
-  pathOf({ key }: RunRecord): string {
+  pathOf({ key }: LocalRun): string {
     return join(this.#folder, `${fileNameOf(key, key)}.json`);
   }
 }
 
-async function readRecord(path: string): Promise<RunRecord> {
-  const loaded = await fileCheckpoints(path)
+async function readRecord(path: string): Promise<LocalRun> {
+  const loaded = await recordFile(path)
     .load()
     .catch(() => undefined);
-  const { data } = runRecord.safeParse(loaded);
+  const { data } = localRun.safeParse(loaded);
   if (data) return data;
   throw new Failure(
     "Interrupted",

@@ -89,6 +89,10 @@ export function localTenant(
     installation: `local:${hostname()}`,
     resources: {
       target: async (name) => need<TargetSpec>("BackupTarget", name).spec,
+      async targets() {
+        const own = objects.all().filter((one) => one.kind === "BackupTarget" && one.namespace === namespace);
+        return new Map(own.map(({ name, spec }) => [name, spec as TargetSpec]));
+      },
       storage: async (name) => storageSpecOf(need("BackupStorage", name)),
       backup: async (name) => backups.get(`${namespace}/${name}`) ?? Promise.reject(notInFiles("Backup", name)),
     },

@@ -14,13 +14,14 @@ import type { WorkQueue } from "../../kube/queue.ts";
 import { ClusterRecord } from "../../kube/record.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
 import { parseTimetable, type Timetable, timeText } from "../../schedules/slots.ts";
+import { addressesOf } from "../../tenant/addresses.ts";
+import { assertScratch } from "../../tenant/scratch.ts";
 import { restoreRecordOf } from "../restore.ts";
 import { RUN_FINALIZER } from "../run-controller.ts";
 import { deleteObject } from "../schedule/children.ts";
 import { hasNewSpec, problemOf, storedKeyOf, type Upkeep } from "../upkeep.ts";
 import { createDrill, drillsOf, readRestore } from "./ledger.ts";
 import { judgeDrill } from "./outcome.ts";
-import { assertScratch } from "./scratch.ts";
 
 const BUSY_RECHECK_MS = 2000;
 const LONGEST_SLEEP_MS = 5 * 60_000;
@@ -108,7 +109,11 @@ class DrillController {
     const tenant = this.#upkeep.tenantFor(schedule.metadata.namespace);
     this.#starting.add(scratch);
     try {
-      await assertScratch(tenant, { scratch: drill.targetRef.name, source: schedule.spec.template.targetRef.name });
+      // The Restore checks this again under its lock, and just before it writes.
+      const { name } = drill.targetRef;
+      const spec = await tenant.resources.target(name);
+      const target = { name, spec, addresses: addressesOf(spec, tenant.namespace) };
+      await assertScratch(tenant, target, schedule.spec.template.targetRef.name, this.#upkeep.shutdown);
       await createDrill(this.#upkeep, schedule, slotMs, this.#restoreSpec(schedule, drill));
     } catch (error) {
       if (!hasReason(error, "InvalidSpec", "NotScratch", "ResourceMissing", "BackupNotFound", "Forbidden")) throw error;
@@ -142,7 +147,7 @@ class DrillController {
     if (!newest) throw new Failure("BackupNotFound", "The schedule has no good Backup to restore. Look at its runs.");
     const { schedule: _when, check: _check, ...options } = drill;
     const from = { backupRef: { name: newest.metadata.name } };
-    return { ...options, from, safetyBackup: false, onFailure: "Leave" };
+    return { ...options, from, safetyBackup: false, onFailure: "Leave", onlyIfScratch: true };
   }
 
   async #record(schedule: BackupSchedule, outcome: Omit<DrillOutcome, "time">): Promise<void> {

@@ -2,7 +2,7 @@ import { GROUP } from "../../api/resource.ts";
 import { hasStatus, type KubeClient, pathOf, type ResourceType } from "../../kube/client.ts";
 import { baseNameOf, metadataFor } from "./names.ts";
 import type { Needs } from "./needs.ts";
-import { isRestore, type Run } from "./order.ts";
+import { isRestore, type RunObject } from "./order.ts";
 
 const RBAC = "rbac.authorization.k8s.io";
 const ACCOUNTS = { apiVersion: "v1", plural: "serviceaccounts" };
@@ -16,12 +16,12 @@ export interface Rule {
   resourceNames?: string[];
 }
 
-export function accountOf(run: Run): string {
+export function accountOf(run: RunObject): string {
   return run.spec.job?.serviceAccountName ?? baseNameOf(run);
 }
 
 /** `record` is the name of the run's ConfigMap; a Job that only deletes has none, and no mailbox. */
-export function rulesFor(run: Run, needs: Needs, record: string | undefined): Rule[] {
+export function rulesFor(run: RunObject, needs: Needs, record: string | undefined): Rule[] {
   // To RBAC an empty list of names means all of them, so such a rule is left out.
   const named = (group: string, resource: string, verbs: string[], names: string[]): Rule[] =>
     names.length > 0 ? [{ apiGroups: [group], resources: [resource], verbs, resourceNames: [...new Set(names)] }] : [];
@@ -43,11 +43,14 @@ export function rulesFor(run: Run, needs: Needs, record: string | undefined): Ru
     ...onPods("pods", ["get"]),
     ...onPods("pods/exec", ["get", "create"]),
     ...(hasSelector || watchesClaim ? all("pods", ["list"]) : []),
+    ...(needs.comparesTargets
+      ? [{ apiGroups: [GROUP], resources: ["backuptargets"], verbs: ["list"] }, ...all("pods", ["get", "list"])]
+      : []),
   ];
 }
 
 /** A Role that is there stays as it is, so a Job that recovers has the rights of the one that died. */
-export async function grantAccess(client: KubeClient, run: Run, rules: Rule[]): Promise<void> {
+export async function grantAccess(client: KubeClient, run: RunObject, rules: Rule[]): Promise<void> {
   const name = baseNameOf(run);
   const { namespace } = run.metadata;
   const metadata = metadataFor(run, name);
@@ -60,7 +63,7 @@ export async function grantAccess(client: KubeClient, run: Run, rules: Rule[]): 
   });
 }
 
-export async function revokeAccess(client: KubeClient, run: Run): Promise<void> {
+export async function revokeAccess(client: KubeClient, run: RunObject): Promise<void> {
   for (const type of [BINDINGS, ROLES, ACCOUNTS]) {
     await client.delete(pathOf(type, run.metadata.namespace, baseNameOf(run)));
   }

@@ -1,67 +1,168 @@
-import { Failure } from "../../base/failure.ts";
-import type { Caches, Operator } from "../../controllers/operator.ts";
-import type { FullRunStatus } from "../../controllers/run-status.ts";
-import { ApiFailure } from "../../kube/client.ts";
-import type { RunEnd } from "../../runs/context.ts";
-import { type Assignment, JobRun } from "./job-run.ts";
-import { storagesOf } from "./needs.ts";
-import { isRestore, type Run } from "./order.ts";
-import { cutOff } from "./without-job.ts";
+import { isFinished } from "../../api/run.ts";
+import { Failure, hasReason, toFailure } from "../../base/failure.ts";
+import { ClusterRecord, type RecordPlace } from "../../kube/record.ts";
+import { type Pins, storageIn } from "../../runs/pins.ts";
+import { isOwing, isSettled } from "../../runs/record.ts";
+import { type Course, type Executor, type Outcome, outcomeOf, type Trusted } from "../executor.ts";
+import { revokeAccess } from "./access.ts";
+import { ClusterJob } from "./cluster-job.ts";
+import { followJob } from "./follow.ts";
+import { launch, planLaunch } from "./launch.ts";
+import { readNotice, removeMailbox } from "./mailbox.ts";
+import { baseNameOf } from "./names.ts";
+import { needsOfRun } from "./needs.ts";
+import type { RunObject } from "./order.ts";
+import type { JobLauncher } from "./settings.ts";
 
-/** Carries a run out where its spec, and its claims, say that it must be. */
-export async function execute(operator: Operator, assignment: Assignment): Promise<RunEnd<FullRunStatus>> {
-  const run = assignment.latest();
-  const { executor, job } = run.spec;
-  if (executor === "Operator" && job) {
-    const failure = new Failure("InvalidSpec", "spec.job is set, but spec.executor is Operator. Remove one of them.");
-    return assignment.procedure(cutOff(assignment.context, failure));
-  }
-  const needsJob = executor === "Job" || job || run.status?.jobName || (!executor && namesClaim(operator.caches, run));
-  const end = needsJob ? undefined : await inOperator(assignment);
-  return (
-    end ??
-    new JobRun(operator, assignment).carryOut().catch((error) => {
-      // Without its cause: while a Job may be at work, no answer of the API server's is grounds for a final status.
-      throw error instanceof ApiFailure ? new Error(error.message) : error;
-    })
-  );
+/** The first, and three that follow one that died. */
+const MAX_JOBS = 4;
+/** When to try again what a finished run could not tidy, counted from its end. */
+const TIDY_AFTER_MS = [10_000, 120_000, 900_000, 3_600_000, 6 * 3_600_000];
+
+export interface JobAssignment {
+  /** The Backup or Restore as it is now. */
+  latest(): RunObject;
+  record: RecordPlace;
+  trusted: Trusted;
 }
 
-/** Undefined when the run met a claim, in a resource that was applied after it. It then stops as for a shutdown. */
-async function inOperator({ context, procedure, latest }: Assignment): Promise<RunEnd<FullRunStatus> | undefined> {
-  const handover = new AbortController();
-  const { resources } = context.tenant;
-  const unlessClaim = <Spec>(spec: Spec, claim: string | undefined): Spec => {
-    if (claim === undefined) return spec;
-    const failure = new Failure("InvalidSpec", `Only a Job can mount the claim "${claim}". Remove spec.executor.`);
-    if (!latest().spec.executor) handover.abort(failure);
-    throw failure;
-  };
-  const watched: typeof resources = {
-    ...resources,
-    target: (name) => resources.target(name).then((spec) => unlessClaim(spec, spec.volume?.claimName)),
-    storage: (name) => resources.storage(name).then((spec) => unlessClaim(spec, spec.filesystem?.claimName)),
-  };
-  const shutdown = AbortSignal.any([context.shutdown, handover.signal]);
-  try {
-    return await procedure({ ...context, tenant: { ...context.tenant, resources: watched }, shutdown });
-  } catch (error) {
-    if (!handover.signal.aborted || context.shutdown.aborted) throw error;
-    return undefined;
-  }
-}
+/**
+ * Carries a run out in Jobs, one at a time. All that it must remember is in the run's status: `jobName` before that
+ * Job is created, and `jobFailures` before the next.
+ */
+export class JobExecutor implements Executor {
+  readonly isJob = true;
+  readonly #launcher: JobLauncher;
+  readonly #assignment: JobAssignment;
+  readonly #object: RunObject;
 
-/** As far as the caches know, which spares most such runs a wait for one of the operator's own slots. */
-function namesClaim({ targets, storages, backups }: Caches, run: Run): boolean {
-  const key = (name: string | undefined): string => `${run.metadata.namespace}/${name}`;
-  const names = isRestore(run)
-    ? [
-        (run.spec.from.storageRef ?? backups.get(key(run.spec.from.backupRef?.name))?.spec.storageRef)?.name,
-        run.spec.safetyBackup ? run.spec.safetyStorageRef?.name : undefined,
-      ]
-    : storagesOf(run.spec);
-  return (
-    targets.get(key(run.spec.targetRef.name))?.spec.volume !== undefined ||
-    names.some((name) => name !== undefined && storages.get(key(name))?.spec.filesystem?.claimName !== undefined)
-  );
+  constructor(launcher: JobLauncher, assignment: JobAssignment) {
+    this.#launcher = launcher;
+    this.#assignment = assignment;
+    this.#object = assignment.latest();
+  }
+
+  takes(pins: Pins, needsJob: boolean): boolean {
+    const { executor, job } = this.#object.spec;
+    // A copy on a claim is mounted only once the first storage has failed.
+    const copies = pins.backup?.storages.slice(1) ?? [];
+    const first = Object.keys(pins.storages).filter((name) => !copies.includes(name));
+    const claims = [pins.target.volume, ...first.map((name) => storageIn(pins, name)?.filesystem)];
+    const claim = claims.find((one) => one?.claimName)?.claimName;
+    if (executor !== "Operator")
+      return Boolean(executor ?? job ?? claim ?? this.#assignment.trusted.jobName) || needsJob;
+    if (job) throw new Failure("InvalidSpec", "spec.job is set, but spec.executor is Operator. Remove one of them.");
+    if (claim) throw new Failure("InvalidSpec", `Only a Job can mount the claim "${claim}". Remove spec.executor.`);
+    return false;
+  }
+
+  async rejoin(course: Course): Promise<Outcome | undefined> {
+    const { jobName, pinned } = this.#assignment.trusted;
+    const job = this.#job(this.#isTidying() ? `t${this.#tidyings()}` : `${this.#failures().length + 1}`);
+    if (job.name !== jobName) return undefined;
+    const isThere = this.#isTidying()
+      ? (await job.look()).is !== "ended"
+      : (await job.get()) || (await readNotice(this.#launcher.client, this.#object, job.name));
+    if (!isThere) return undefined;
+    course.assignment.turn.reserve?.({ addresses: pinned?.addresses ?? [], isJob: true });
+    return this.#follow(course, job, this.#failures().length > 0);
+  }
+
+  async execute(course: Course, pins: Pins): Promise<Outcome> {
+    if (this.#isTidying() && !this.#isTimeToTidy()) return { is: "done" };
+    const job = this.#job(this.#isTidying() ? `t${this.#tidyings() + 1}` : `${this.#failures().length + 1}`);
+    try {
+      await this.#launch(course, job, pins);
+    } catch (error) {
+      this.#launcher.shutdown.throwIfAborted();
+      const failure = toFailure(error);
+      // The Job may have been created although we never heard so.
+      if (hasReason(failure, "ClusterUnreachable", "InternalError")) throw error;
+      return failure.isTemporary ? outcomeOf(failure) : this.#afterFailure(course, "neverStarted", failure);
+    }
+    return this.#follow(course, job, true);
+  }
+
+  async #launch({ assignment, journal, wait }: Course, job: ClusterJob, pins: Pins): Promise<void> {
+    const { latest, record, trusted } = this.#assignment;
+    if (await job.get()) throw new Failure("TargetBusy", `Waiting for the earlier Job "${job.name}" to go.`);
+    const task = {
+      is: "run",
+      record: { ...record, name: new ClusterRecord(this.#launcher.client, record).name },
+      mailbox: baseNameOf(this.#object),
+      schedule: assignment.schedule,
+      pinned: trusted.pinned,
+    } as const;
+    const needs = needsOfRun(this.#object, pins, isOwing(journal.record));
+    const planned = await planLaunch(this.#launcher, latest(), { job, task, needs });
+    // The Job finds its pins there. It may change its record, but RBAC cannot let it create just that one.
+    await journal.commit();
+    trusted.jobName = job.name;
+    await wait({ reason: "Queued", message: `Starting Job "${job.name}".` });
+    await launch(this.#launcher, latest(), planned);
+  }
+
+  /** `mayRecover` is false for a Job that made the record's debts itself. */
+  async #follow(course: Course, job: ClusterJob, mayRecover: boolean): Promise<Outcome> {
+    const { journal } = course;
+    const isRecovery = this.#isTidying() || (mayRecover && isOwing(journal.record));
+    const outcome = await followJob(this.#launcher, this.#object, job, { course, isRecovery });
+    await journal.load();
+    if (isSettled(journal.record) || (outcome.is === "ended" && journal.record.verdict)) return { is: "done" };
+    if (outcome.is === "gaveWay") {
+      await this.#giveWay(job);
+      return { is: "waiting", cause: outcome.cause, isCostly: true };
+    }
+    if (outcome.is !== "ended") return this.#afterFailure(course, outcome.is, outcome.failure);
+    return this.#afterFailure(
+      course,
+      "died",
+      new Failure("Interrupted", `Job "${job.name}" left no verdict in its record.`),
+    );
+  }
+
+  async #afterFailure(course: Course, how: "died" | "neverStarted" | "lost", failure: Failure): Promise<Outcome> {
+    const { reason, message } = failure;
+    const gaveUp = { is: "gaveUp", cause: failure } as const;
+    if (this.#isTidying() || (how === "neverStarted" && hasReason(failure, "Cancelled", "TimedOut"))) return gaveUp;
+    this.#assignment.trusted.jobFailures = [...this.#failures(), { reason, message }];
+    const isWorthAnother = how === "died" || (how === "neverStarted" && isOwing(course.journal.record));
+    if (!isWorthAnother || this.#failures().length >= MAX_JOBS) return gaveUp;
+    await course.wait({ reason, message: `${message} Another Job takes over.` });
+    return { is: "again" };
+  }
+
+  /** Back to before the launch, so that the next one sees the resources as they are by then. */
+  async #giveWay(job: ClusterJob): Promise<void> {
+    const { client, fence } = this.#launcher;
+    await fence();
+    this.#assignment.trusted.jobName = undefined;
+    await job.remove();
+    await removeMailbox(client, this.#object);
+    await revokeAccess(client, this.#object);
+  }
+
+  #isTimeToTidy(): boolean {
+    const { metadata, status } = this.#object;
+    const dueMs = TIDY_AFTER_MS[this.#tidyings()];
+    if (dueMs === undefined) return false;
+    return metadata.deletionTimestamp !== undefined || Date.now() - Date.parse(status?.completionTime ?? "") >= dueMs;
+  }
+
+  #isTidying(): boolean {
+    return isFinished(this.#object.status);
+  }
+
+  #tidyings(): number {
+    return Number(/-t(\d)$/.exec(this.#assignment.trusted.jobName ?? "")?.[1] ?? 0);
+  }
+
+  #failures(): NonNullable<Trusted["jobFailures"]> {
+    return this.#assignment.trusted.jobFailures ?? [];
+  }
+
+  #job(suffix: string): ClusterJob {
+    const { client } = this.#launcher;
+    return new ClusterJob(client, this.#object.metadata.namespace, `${baseNameOf(this.#object)}-${suffix}`);
+  }
 }

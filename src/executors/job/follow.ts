@@ -1,46 +1,40 @@
-import { type Failure, toFailure } from "../../base/failure.ts";
+import { Failure, toFailure } from "../../base/failure.ts";
 import { sleep } from "../../base/waiting.ts";
-import type { Operator } from "../../controllers/operator.ts";
-import type { FullRunStatus } from "../../controllers/run-status.ts";
-import type { Report, RunEnd } from "../../runs/context.ts";
+import type { Cause } from "../../runs/record.ts";
+import type { Course } from "../executor.ts";
 import type { ClusterJob } from "./cluster-job.ts";
 import { type Notice, readNotice } from "./mailbox.ts";
-import { FENCE_MS, type Run } from "./order.ts";
-import { stoppedWhile } from "./stop.ts";
+import { FENCE_MS, type RunObject } from "./order.ts";
+import type { JobLauncher } from "./settings.ts";
 
 const POLL_MS = 1000;
 /** For a Job to heed a cancel or its timeout. One that hangs on a dead mount never will. */
 const HEED_WITHIN_MS = 30 * 60_000;
+/** A restore that writes is not cut short. It gives up by itself after a day in which nothing moves. */
+const WRITE_WITHIN_MS = 48 * 3_600_000;
 
 /** In each case no process of the Job's is acting any more. */
 export type JobOutcome =
-  | { is: "ended"; end: RunEnd<FullRunStatus> }
-  | { is: "gaveWay"; reason: string; message: string }
+  | { is: "ended" }
+  | { is: "gaveWay"; cause: Cause }
   /** `neverStarted` when trying again would meet the same obstacle, and `lost` when its node may yet return. */
   | { is: "died" | "neverStarted" | "lost"; failure: Failure };
 
-export interface Follower {
-  /** Aborts with a Failure on cancel and on timeout. */
-  stop: AbortSignal;
-  /** A Job that has something to undo is left to start in spite of `stop`. */
-  isRecovery: boolean;
-  onReport(report: Report<FullRunStatus>): Promise<void>;
-  onWait(reason: string, message: string): Promise<void>;
-}
-
-/** Passes a Job's reports on until it is over. The operator may stop at any point, and its successor call this again. */
+/**
+ * Passes a Job's reports on until it is over. The operator may stop at any point, and its successor call this again.
+ * With `isRecovery` the Job has something to undo, and is left to start although the run is stopped.
+ */
 export async function followJob(
-  operator: Operator,
-  run: Run,
+  { client, shutdown, jobs, fence }: JobLauncher,
+  run: RunObject,
   job: ClusterJob,
-  follower: Follower,
+  { course, isRecovery }: { course: Course; isRecovery: boolean },
 ): Promise<JobOutcome> {
-  const { client, shutdown, jobs, fence } = operator;
-  const { stop, isRecovery } = follower;
+  const { stop, assignment } = course;
+  const joinedMs = performance.now();
   let shown: string | undefined;
   let notice: Notice | undefined;
   let abandoned: JobOutcome | undefined;
-  let stoppedMs: number | undefined;
 
   const show = async (key: string, send: () => Promise<void>): Promise<void> => {
     if (key !== shown) await send();
@@ -57,12 +51,12 @@ export async function followJob(
     const state = await job.look();
     notice = (await readNotice(client, run, job.name)) ?? notice;
     const report = notice?.end ? undefined : notice?.report;
-    if (report) await show(JSON.stringify(report), () => follower.onReport(report));
-    if (stop.aborted) stoppedMs ??= Date.now();
+    if (report) await show(JSON.stringify(report), () => assignment.report(report));
+    if (report) stop.waitingFor = report.reason === "Running" ? undefined : report.message;
 
     if (state.is === "ended" || state.is === "lost") {
-      if (notice?.end) return { is: "ended", end: { report: notice.report, ...notice.end } };
-      if (notice?.gaveWay) return { is: "gaveWay", reason: notice.report.reason, message: notice.report.message };
+      if (notice?.end) return { is: "ended" };
+      if (notice?.gaveWay) return { is: "gaveWay", cause: notice.report };
       if (state.is === "lost") return state;
       if (!state.exit && notice) await sleep(FENCE_MS, shutdown);
       return (
@@ -75,13 +69,16 @@ export async function followJob(
       const [reason, message] = isTroubled
         ? [failure.reason, failure.message]
         : ["Queued", `Starting Job "${job.name}".`];
-      await show(message, () => follower.onWait(reason, message));
-      if (stop.aborted && !isRecovery) await abandon({ is: "neverStarted", failure: stoppedWhile(stop, message) });
+      await show(message, () => course.wait({ reason, message }));
+      if (stop.failure && !isRecovery) await abandon({ is: "neverStarted", failure: stop.failure });
       else if (isHopeless || ageMs > jobs.startTimeoutMs) await abandon({ is: "neverStarted", failure });
-    } else if (Date.now() - (stoppedMs ?? Date.now()) > HEED_WITHIN_MS && !isRecovery) {
-      // A restore that is writing is never cut short.
-      const isWriting = report?.status.targetState === "PartlyWritten";
-      if (!isWriting) await abandon({ is: "died", failure: stoppedWhile(stop, `Job "${job.name}" did not stop.`) });
+    } else if (stop.failure) {
+      const isWriting = isRecovery || report?.status.targetState === "PartlyWritten";
+      const overdueMs = Math.min(stop.overdueMs, performance.now() - joinedMs);
+      if (overdueMs > (isWriting ? WRITE_WITHIN_MS : HEED_WITHIN_MS)) {
+        const failure = new Failure(stop.failure.reason, `${stop.failure.message} Job "${job.name}" did not stop.`);
+        await abandon({ is: "died", failure });
+      }
     }
     return undefined;
   }

@@ -1,5 +1,4 @@
 import { Failure, toFailure } from "../../base/failure.ts";
-import type { Operator } from "../../controllers/operator.ts";
 import { hasStatus, type KubeClient, pathOf } from "../../kube/client.ts";
 import { grantAccess, type Rule, revokeAccess, rulesFor } from "./access.ts";
 import { placeBeside } from "./claims.ts";
@@ -8,8 +7,9 @@ import { emptyMailbox, removeMailbox } from "./mailbox.ts";
 import { jobManifest } from "./manifest.ts";
 import { baseNameOf, JOBS, runSelectorOf } from "./names.ts";
 import type { Needs } from "./needs.ts";
-import type { Order, Run } from "./order.ts";
+import type { Order, RunObject } from "./order.ts";
 import { hasEnded, listPods } from "./pod-view.ts";
+import type { JobLauncher } from "./settings.ts";
 
 /** A Job that is ready to be created. */
 export interface Launch {
@@ -21,8 +21,8 @@ export interface Launch {
 
 /** Makes every check, and changes nothing. */
 export async function planLaunch(
-  { client, jobs }: Operator,
-  run: Run,
+  { client, jobs }: JobLauncher,
+  run: RunObject,
   { job, task, needs }: { job: ClusterJob; task: Order["task"]; needs: Needs },
 ): Promise<Launch> {
   const { namespace } = run.metadata;
@@ -42,8 +42,8 @@ export async function planLaunch(
 
 /** Fails with JobRefused when the cluster will not have it. */
 export async function launch(
-  { client, fence }: Operator,
-  run: Run,
+  { client, fence }: JobLauncher,
+  run: RunObject,
   { job, task, rules, manifest }: Launch,
 ): Promise<void> {
   await fence();
@@ -59,7 +59,11 @@ export async function launch(
 }
 
 /** Takes the run's rights away. With `keepJobs`, their logs stay until Kubernetes removes them. */
-export async function releaseJobs(client: KubeClient, run: Run, { keepJobs }: { keepJobs: boolean }): Promise<void> {
+export async function releaseJobs(
+  client: KubeClient,
+  run: RunObject,
+  { keepJobs }: { keepJobs: boolean },
+): Promise<void> {
   await revokeAccess(client, run).catch((error) => {
     // An operator that may not make Roles has made none, and its run must still come to an end.
     if (!hasStatus(error, 403)) throw error;

@@ -4,12 +4,12 @@ import { backupId } from "../../api/fields.ts";
 import { restoreKind } from "../../api/restore.ts";
 import { isFinished } from "../../api/run.ts";
 import { printable } from "../../base/text.ts";
-import type { FullRunStatus } from "../../controllers/run-status.ts";
 import { ignoreNotFound, type KubeClient, pathOf } from "../../kube/client.ts";
 import { CONFIG_MAPS } from "../../kube/record.ts";
-import type { Report, RunEnd } from "../../runs/context.ts";
+import type { Report } from "../../runs/host.ts";
+import type { RunEnd } from "../executor.ts";
 import { baseNameOf, metadataFor } from "./names.ts";
-import { isRestore, type Run } from "./order.ts";
+import { isRestore, type RunObject } from "./order.ts";
 
 const KEY = "notice.json";
 const MAX_NOTICE_LENGTH = 512 * 1024;
@@ -17,9 +17,9 @@ const MAX_NOTICE_LENGTH = 512 * 1024;
 /** A Job's latest word to the operator, kept in a ConfigMap so that neither has to be up when the other is. */
 export interface Notice {
   jobName: string;
-  report: Report<FullRunStatus>;
+  report: Report;
   /** With the final report. */
-  end?: Omit<RunEnd<never>, "report"> | undefined;
+  end?: Omit<RunEnd, "report"> | undefined;
   /** The Job has ended before beginning, as it would have kept the target from others while it waits. */
   gaveWay?: boolean | undefined;
 }
@@ -48,7 +48,7 @@ export async function postNotice(client: KubeClient, namespace: string, name: st
 }
 
 /** Anyone who may edit ConfigMaps can write here, so a notice is only ever shown, and one that is amiss is dropped. */
-export async function readNotice(client: KubeClient, run: Run, jobName: string): Promise<Notice | undefined> {
+export async function readNotice(client: KubeClient, run: RunObject, jobName: string): Promise<Notice | undefined> {
   const text = (await client.get<{ data?: Record<string, string> }>(mailboxOf(run)))?.data?.[KEY];
   if (text === undefined || text.length > MAX_NOTICE_LENGTH) return undefined;
   try {
@@ -60,16 +60,16 @@ export async function readNotice(client: KubeClient, run: Run, jobName: string):
 }
 
 /** The operator makes it, because RBAC cannot limit `create` to one name. */
-export async function emptyMailbox(client: KubeClient, run: Run): Promise<void> {
+export async function emptyMailbox(client: KubeClient, run: RunObject): Promise<void> {
   if (await client.mergePatch(mailboxOf(run), { data: null }).catch(ignoreNotFound)) return;
   const body = { metadata: metadataFor(run, baseNameOf(run)) };
   await client.request("POST", pathOf(CONFIG_MAPS, run.metadata.namespace), { body });
 }
 
-export function removeMailbox(client: KubeClient, run: Run): Promise<void> {
+export function removeMailbox(client: KubeClient, run: RunObject): Promise<void> {
   return client.delete(mailboxOf(run));
 }
 
-function mailboxOf(run: Run): string {
+function mailboxOf(run: RunObject): string {
   return pathOf(CONFIG_MAPS, run.metadata.namespace, baseNameOf(run));
 }

@@ -4,7 +4,7 @@ import { accountOf } from "./access.ts";
 import type { Placement } from "./claims.ts";
 import { CONTAINER, labelsOf, metadataFor } from "./names.ts";
 import type { ClaimNeed } from "./needs.ts";
-import { mountPathOf, ORDER_VARIABLE, type Order, type Run } from "./order.ts";
+import { mountPathOf, ORDER_VARIABLE, type Order, type RunObject } from "./order.ts";
 import type { Jobs } from "./settings.ts";
 
 const IMAGE_GROUP = 65_532;
@@ -23,7 +23,7 @@ export interface JobPlan {
   placement: Placement;
 }
 
-export function jobManifest(run: Run, { name, task, claims, placement }: JobPlan, jobs: Jobs): object {
+export function jobManifest(run: RunObject, { name, task, claims, placement }: JobPlan, jobs: Jobs): object {
   if (!jobs.image) {
     throw new Failure(
       "Unsupported",
@@ -78,7 +78,7 @@ export function jobManifest(run: Run, { name, task, claims, placement }: JobPlan
   };
 }
 
-function orderFor(run: Run, { name: jobName, task, claims }: Omit<JobPlan, "placement">, jobs: Jobs): Order {
+function orderFor(run: RunObject, { name: jobName, task, claims }: Omit<JobPlan, "placement">, jobs: Jobs): Order {
   const { namespace, name, uid } = run.metadata;
   const { installation, policy, logLevel } = jobs;
   return {

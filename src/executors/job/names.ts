@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { GROUP } from "../../api/resource.ts";
-import type { Run } from "./order.ts";
+import type { RunObject } from "./order.ts";
 
 export const JOBS = { apiVersion: "batch/v1", plural: "jobs" };
 export const CONTAINER = "lifeboat";
@@ -11,15 +11,15 @@ export const JOB_SELECTOR = "app.kubernetes.io/name=lifeboat-job";
 const RUN_LABEL = `${GROUP}/run`;
 
 /** Of the run's account, Role, RoleBinding and mailbox. Its Jobs add a suffix, and still fit in a label. */
-export function baseNameOf({ metadata: { name, uid } }: Run): string {
+export function baseNameOf({ metadata: { name, uid } }: RunObject): string {
   return `lifeboat-${name.replaceAll(".", "-").slice(0, 32).replace(/-+$/, "")}-${shortHash(uid)}`;
 }
 
-export function runSelectorOf(run: Run): string {
+export function runSelectorOf(run: RunObject): string {
   return `${RUN_LABEL}=${labelsOf(run)[RUN_LABEL]}`;
 }
 
-export function labelsOf({ kind, metadata }: Run): Record<string, string> {
+export function labelsOf({ kind, metadata }: RunObject): Record<string, string> {
   return {
     "app.kubernetes.io/name": "lifeboat-job",
     "app.kubernetes.io/managed-by": "lifeboat",
@@ -28,7 +28,7 @@ export function labelsOf({ kind, metadata }: Run): Record<string, string> {
 }
 
 /** During a foreground deletion a run owns nothing new: the garbage collector would take it before it could tidy up. */
-export function metadataFor(run: Run, name: string): object {
+export function metadataFor(run: RunObject, name: string): object {
   const { apiVersion, kind, metadata } = run;
   const owner = { apiVersion, kind, name: metadata.name, uid: metadata.uid };
   const isSwept = metadata.finalizers?.includes("foregroundDeletion");

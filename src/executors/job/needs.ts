@@ -1,11 +1,13 @@
-import type { BackupSpec } from "../../api/backup.ts";
+import { type BackupSpec, backupKind } from "../../api/backup.ts";
 import { isFinished } from "../../api/run.ts";
-import type { StorageSpec } from "../../api/storage.ts";
+import { type StorageSpec, storageKind } from "../../api/storage.ts";
 import type { TargetSpec } from "../../api/target.ts";
-import { Failure, hasReason } from "../../base/failure.ts";
+import { Failure } from "../../base/failure.ts";
 import type { PodQuery } from "../../base/pods.ts";
-import type { Resources } from "../../tenant/tenant.ts";
-import { isRestore, type Run } from "./order.ts";
+import { storagesOf } from "../../runs/backup/order.ts";
+import { type Pins, storageIn } from "../../runs/pins.ts";
+import { missingResource, type Resources, unlessMissing } from "../../tenant/tenant.ts";
+import { isRestore, type RunObject } from "./order.ts";
 
 export interface ClaimNeed {
   name: string;
@@ -13,59 +15,61 @@ export interface ClaimNeed {
   isReadOnly: boolean;
 }
 
-/** All that one Job may reach. It is worked out from resources alone, never from a record or a mailbox. */
+/** All that one Job may reach. It follows from resources and vouched pins, never from what a tenant can edit. */
 export interface Needs {
   backups: string[];
   storages: string[];
   secrets: string[];
   pods: PodQuery[];
   claims: ClaimNeed[];
+  /** It must see where the namespace's other targets lead. */
+  comparesTargets?: boolean | undefined;
 }
 
 /** With `isRecovery`, a Backup or a storage that has gone meanwhile is done without. */
-export async function needsOfRun(run: Run, resources: Resources, isRecovery: boolean): Promise<Needs> {
-  const target = await resources.target(run.spec.targetRef.name);
+export function needsOfRun(run: RunObject, pins: Pins, isRecovery: boolean): Needs {
+  const { target, backup } = pins;
   const { hooks, ...engine } = target;
+  const pinned = (names: string[], mayBeMissing: boolean): [string, StorageSpec][] =>
+    names.flatMap((name) => {
+      const spec = storageIn(pins, name);
+      if (!spec && !mayBeMissing) throw missingResource(storageKind.kind, name);
+      return spec ? [[name, spec]] : [];
+    });
   if (!isRestore(run)) {
-    const storages = await storagesNamed(storagesOf(run.spec), resources, isRecovery);
+    const storages = new Map(pinned(storagesOf(run.spec), isRecovery));
     return needsOf(run, target, [engine, hooks?.backup], storages, { data: false, backups: () => true });
   }
 
-  const { from, safetyBackup, safetyStorageRef, dryRun } = run.spec;
-  const backup = from.backupRef && (await unlessMissing(resources.backup(from.backupRef.name), isRecovery));
-  if (backup && !isFinished(backup.status) && !isRecovery) {
-    throw new Failure("BackupNotFinished", `Backup "${from.backupRef?.name}" has not finished yet.`);
+  const { from, safetyBackup, safetyStorageRef, dryRun, onlyIfScratch } = run.spec;
+  if (from.backupRef && !isFinished(backup) && !isRecovery) {
+    if (!backup) throw missingResource(backupKind.kind, from.backupRef.name);
+    throw new Failure("BackupNotFinished", `Backup "${from.backupRef.name}" has not finished yet.`);
   }
-  const sources = backup ? storagesOf(backup.spec) : from.storageRef ? [from.storageRef.name] : [];
+  const sources = backup?.storages ?? (from.storageRef ? [from.storageRef.name] : []);
   const safety = safetyBackup && safetyStorageRef ? [safetyStorageRef.name] : [];
   // Of several copies, any one will do.
-  const storages = new Map([
-    ...(await storagesNamed(sources, resources, isRecovery || sources.length > 1)),
-    ...(await storagesNamed(safety, resources, isRecovery)),
-  ]);
+  const storages = new Map([...pinned(sources, isRecovery || sources.length > 1), ...pinned(safety, isRecovery)]);
   const needs = needsOf(run, target, [engine, hooks], storages, {
     data: !dryRun,
     backups: (name) => safetyBackup && !dryRun && name === (safetyStorageRef?.name ?? name),
   });
-  return { ...needs, storages: [...sources, ...safety], backups: from.backupRef ? [from.backupRef.name] : [] };
+  const backups = from.backupRef ? [from.backupRef.name] : [];
+  return { ...needs, storages: [...sources, ...safety], backups, comparesTargets: onlyIfScratch };
 }
 
 /** The target's own claim is left alone, but its database may hold a copy of the backup. */
-export async function needsOfDeletion(run: Run & { spec: BackupSpec }, resources: Resources): Promise<Needs> {
+export async function needsOfDeletion(run: RunObject & { spec: BackupSpec }, resources: Resources): Promise<Needs> {
   const names = storagesOf(run.spec);
   const hasLocalCopy = run.status?.engineBackupId !== undefined;
   const { hooks: _, ...engine } =
-    (hasLocalCopy ? await unlessMissing(resources.target(run.spec.targetRef.name), true) : undefined) ?? {};
-  const storages = await storagesNamed(names, resources, true);
+    (hasLocalCopy ? await unlessMissing(resources.target(run.spec.targetRef.name)) : undefined) ?? {};
+  const storages = await storagesNamed(names, resources);
   return { ...needsOf(run, {}, [engine], storages, { data: false, backups: () => true }), storages: names };
 }
 
-export function storagesOf({ storageRef, copyTo = [] }: BackupSpec): string[] {
-  return (storageRef ? [storageRef, ...copyTo] : []).map(({ name }) => name);
-}
-
 function needsOf(
-  run: Run,
+  run: RunObject,
   { volume }: TargetSpec,
   blocks: unknown[],
   storages: Map<string, StorageSpec>,
@@ -97,7 +101,7 @@ function needsOf(
   };
 }
 
-function assertReachable(name: string, { s3, filesystem }: StorageSpec, { spec }: Run): void {
+function assertReachable(name: string, { s3, filesystem }: StorageSpec, { spec }: RunObject): void {
   if (filesystem?.path !== undefined) {
     throw new Failure(
       "Unsupported",
@@ -122,22 +126,11 @@ function* fieldsIn(value: unknown): Generator<[string, object]> {
   }
 }
 
-async function storagesNamed(
-  names: string[],
-  resources: Resources,
-  mayBeMissing: boolean,
-): Promise<Map<string, StorageSpec>> {
+async function storagesNamed(names: string[], resources: Resources): Promise<Map<string, StorageSpec>> {
   const storages = new Map<string, StorageSpec>();
   for (const name of names) {
-    const spec = await unlessMissing(resources.storage(name), mayBeMissing);
+    const spec = await unlessMissing(resources.storage(name));
     if (spec) storages.set(name, spec);
   }
   return storages;
-}
-
-function unlessMissing<T>(lookup: Promise<T>, mayBeMissing: boolean): Promise<T | undefined> {
-  return lookup.catch((error) => {
-    if (mayBeMissing && hasReason(error, "ResourceMissing")) return undefined;
-    throw error;
-  });
 }

@@ -2,8 +2,9 @@ import type { Backup } from "../../api/backup.ts";
 import type { Restore } from "../../api/restore.ts";
 import type { RecordPlace } from "../../kube/record.ts";
 import type { Policy } from "../cluster-tenant.ts";
+import type { Trusted } from "../executor.ts";
 
-export type Run = Backup | Restore;
+export type RunObject = Backup | Restore;
 
 export const ORDER_VARIABLE = "LIFEBOAT_ORDER";
 
@@ -13,7 +14,9 @@ export const FENCE_MS = 10_000;
 /** What the operator tells a Job, in its pod's spec. The Job reads everything else from the API server. */
 export interface Order {
   /** `delete` removes a finished Backup's data, and answers in the pod's termination message. */
-  task: { is: "run"; record: RecordPlace; mailbox: string; schedule?: string | undefined } | { is: "delete" };
+  task:
+    | { is: "run"; record: RecordPlace; mailbox: string; schedule?: string | undefined; pinned?: Trusted["pinned"] }
+    | { is: "delete" };
   jobName: string;
   run: { kind: string; namespace: string; name: string; uid: string };
   installation: string;
@@ -22,7 +25,7 @@ export interface Order {
   logLevel: string;
 }
 
-export function isRestore(run: Run): run is Restore {
+export function isRestore(run: RunObject): run is Restore {
   return run.kind === "Restore";
 }
 

@@ -1,3 +1,4 @@
+import type { KubeClient } from "../../kube/client.ts";
 import type { Policy } from "../cluster-tenant.ts";
 
 /** What the installer says about runs that execute as Jobs. */
@@ -14,4 +15,13 @@ export interface Jobs extends JobSettings {
   installation: string;
   policy: Policy;
   logLevel: string;
+}
+
+/** As much of the operator as starting and following Jobs takes. */
+export interface JobLauncher {
+  client: KubeClient;
+  jobs: Jobs;
+  /** Resolves only while this process holds the lease. */
+  fence(): Promise<void>;
+  shutdown: AbortSignal;
 }

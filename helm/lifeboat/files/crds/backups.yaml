@@ -626,6 +626,21 @@ spec:
                       message:
                         type: string
                         description: Which Job, and what became of it.
+                pinned:
+                  description: What the run's names meant when it began. Present until it has tidied up.
+                  type: object
+                  required:
+                    - digest
+                    - addresses
+                  properties:
+                    digest:
+                      type: string
+                      description: Of the specs that the run keeps to, which are in its record.
+                    addresses:
+                      type: array
+                      description: Digests of the addresses that it locks.
+                      items:
+                        type: string
                 startTime:
                   description: When the run began to work.
                   type: string

@@ -1,47 +1,50 @@
-import { type EngineName, enginesIn, optionsFor } from "../api/engines/index.ts";
-import type { Change } from "../api/restore.ts";
-import type { Artifact, Manifest } from "../archive/manifest.ts";
-import { type ByteStream, drain } from "../base/bytes.ts";
-import { Failure, hasReason, toFailure } from "../base/failure.ts";
-import { plainSizeOf } from "../catalog/status.ts";
-import type { PreparedRestore, RestoreRequest, StoredBackup } from "../engines/engine.ts";
-import { assertMayRead, type Choice, type StoredChoice } from "./restore-source.ts";
-import type { Session } from "./session.ts";
-import { directStorage } from "./sink.ts";
+import { type EngineName, enginesIn, optionsFor } from "../../api/engines/index.ts";
+import type { Change, RestoreSpec } from "../../api/restore.ts";
+import type { Artifact, Manifest } from "../../archive/manifest.ts";
+import { type ByteStream, drain } from "../../base/bytes.ts";
+import { Failure, hasReason, toFailure } from "../../base/failure.ts";
+import { plainSizeOf } from "../../catalog/status.ts";
+import type { PreparedRestore, RestoreRequest, StoredBackup } from "../../engines/engine.ts";
+import { addressesOf, overlaps } from "../../tenant/addresses.ts";
+import { directStorage } from "../backup/sink.ts";
+import type { Run } from "../run.ts";
+import type { Choice, StoredChoice } from "./record.ts";
+import { openToRead } from "./source.ts";
+
+/** Chooses the changes to undo from a safety backup's manifest. */
+export type Undo = (manifest: Partial<Manifest>) => Change[];
 
 export interface Wish {
   /** The engine blocks of a spec. */
   options: Partial<Record<EngineName, unknown>>;
   ignoreVersion: boolean;
-  /** The changes to undo; `true` takes them from the safety backup's manifest. */
-  undo: Change[] | boolean;
+  undo: Undo | undefined;
   /** Also governs the reads during `apply`. */
   signal: AbortSignal;
 }
 
-export interface Plan {
-  prepared: PreparedRestore;
+export interface Prepared {
+  restore: PreparedRestore;
   stored?: { storage: string; location: string; manifest: Manifest };
 }
 
 /** Reads the whole backup and has the engine make its checks, falling back to a copy. Writes nothing. */
-export async function prepareRestore(session: Session, choice: Choice, wish: Wish): Promise<Plan> {
+export async function prepareRestore(run: Run, choice: Choice, wish: Wish): Promise<Prepared> {
   if ("engineBackupId" in choice) {
-    const { engine, database } = await session.target(wish.signal);
+    const { engine, database } = await run.target(wish.signal);
     if (!database.localBackups) {
       throw new Failure("Unsupported", `The ${engine} engine keeps no backups of its own. Restore from a storage.`);
     }
-    return { prepared: await database.prepareRestore(requestFor(engine, choice, wish)) };
+    return { restore: await database.prepareRestore(requestFor(engine, choice, wish)) };
   }
 
   const failures: Failure[] = [];
   for (const storage of choice.storages) {
     try {
-      const plan = await prepareStored(session, storage, choice.key, wish);
+      const prepared = await prepareStored(run, storage, choice.key, wish);
       const [first] = failures;
-      if (first)
-        session.reporter.warn(`Used the copy in "${storage}", as "${choice.storages[0]}" failed: ${first.message}`);
-      return plan;
+      if (first) run.warn(`Used the copy in "${storage}", as "${choice.storages[0]}" failed: ${first.message}`);
+      return prepared;
     } catch (error) {
       if (wish.signal.aborted || !isStorageFault(error)) throw error;
       failures.push(toFailure(error));
@@ -73,12 +76,10 @@ function isStorageFault(error: unknown): boolean {
   );
 }
 
-async function prepareStored(session: Session, storage: string, key: StoredChoice["key"], wish: Wish): Promise<Plan> {
-  const { reporter, tenant } = session;
+async function prepareStored(run: Run, storage: string, key: StoredChoice["key"], wish: Wish): Promise<Prepared> {
   const { signal } = wish;
-  const { engine, database } = await session.target(signal);
-  await assertMayRead(tenant, storage, key.namespace);
-  const repository = await session.storage(storage, signal);
+  const { engine, database } = await run.target(signal);
+  const repository = await openToRead(run, storage, key.namespace, signal);
   const location = repository.locate(key);
   const manifest = await repository.readManifest(key, signal);
   if (!manifest) {
@@ -99,7 +100,7 @@ async function prepareStored(session: Session, storage: string, key: StoredChoic
   async function* read(artifact: Artifact): ByteStream {
     const earlier = manifest?.artifacts.slice(0, manifest.artifacts.indexOf(artifact)) ?? [];
     const offset = earlier.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
-    yield* reporter.counted(repository.readArtifact(key, artifact, signal), { offset, bytesTotal });
+    yield* run.activity.counted(repository.readArtifact(key, artifact, signal), { offset, bytesTotal });
     verified.add(artifact.name);
   }
   const verifyRest = async (): Promise<void> => {
@@ -107,26 +108,42 @@ async function prepareStored(session: Session, storage: string, key: StoredChoic
   };
 
   const source: StoredBackup = { manifest, read, direct: () => directStorage(repository, key) };
-  const prepared = await database.prepareRestore(requestFor(engine, source, wish)).catch(async (error) => {
+  const restore = await database.prepareRestore(requestFor(engine, source, wish)).catch(async (error) => {
     // The engine's parser meets a flipped bit before the checksum does; name the real cause.
     if (hasReason(error, "ArchiveInvalid")) await verifyRest();
     throw error;
   });
   await verifyRest();
   if (manifest.engineObjects) await repository.verifyEngineObjects(manifest, signal);
-  return { prepared, stored: { storage, location, manifest } };
+  return { restore, stored: { storage, location, manifest } };
 }
 
 function requestFor(engine: EngineName, source: RestoreRequest["source"], wish: Wish): RestoreRequest {
   const { ignoreVersion, signal } = wish;
   const options = optionsFor("restore", engine, wish.options[engine]);
-  if (wish.undo !== true) return { source, options, ignoreVersion, signal, undo: wish.undo || undefined };
+  return { source, options, ignoreVersion, signal, undo: wish.undo?.("manifest" in source ? source.manifest : {}) };
+}
 
-  const undo = "manifest" in source ? source.manifest.precedes : undefined;
-  if (!undo)
-    throw new Failure("InvalidSpec", "spec.undo needs a safety backup in spec.from. Name one, or remove undo.");
-  if (enginesIn(wish.options).length > 0) {
-    throw new Failure("InvalidSpec", `spec.undo undoes the whole restore. Remove spec.${engine}, or remove undo.`);
-  }
-  return { source, options, ignoreVersion, signal, undo };
+export function wishOf({ tenant, pins, targetName }: Run, spec: RestoreSpec, signal: AbortSignal): Wish {
+  const undo: Undo = ({ precedes, origin, namespace, target }) => {
+    if (!precedes) {
+      throw new Failure("InvalidSpec", "spec.undo needs a safety backup in spec.from. Name one, or remove undo.");
+    }
+    const [engine] = enginesIn(spec);
+    if (engine) {
+      throw new Failure("InvalidSpec", `spec.undo undoes the whole restore. Remove spec.${engine}, or remove undo.`);
+    }
+    // Under another name, or from another installation, the user has said that it is to go elsewhere.
+    const isSameName =
+      origin?.installation === tenant.installation && namespace === tenant.namespace && target === targetName;
+    if (isSameName && origin.database && !overlaps(origin.database, addressesOf(pins.target, namespace))) {
+      throw new Failure(
+        "TargetChanged",
+        `BackupTarget "${targetName}" no longer leads to the database that this safety backup was taken of. ` +
+          "Point it back, or restore that backup by its id without undo.",
+      );
+    }
+    return precedes;
+  };
+  return { options: spec, ignoreVersion: spec.ignoreVersion, undo: spec.undo ? undo : undefined, signal };
 }

@@ -1,10 +1,10 @@
 import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { codeOf, Failure } from "../base/failure.ts";
-import type { CheckpointStore } from "./context.ts";
+import { codeOf, Failure } from "../../base/failure.ts";
+import type { RecordStore } from "../../runs/journal.ts";
 
-/** A checkpoint in a file, for runs outside a cluster. */
-export function fileCheckpoints(path: string): CheckpointStore {
+/** A run's record in a file, for runs outside a cluster. */
+export function recordFile(path: string): RecordStore {
   return {
     async load() {
       try {
@@ -16,9 +16,9 @@ export function fileCheckpoints(path: string): CheckpointStore {
         });
       }
     },
-    async save(checkpoint) {
+    async save(record) {
       await mkdir(dirname(path), { recursive: true, mode: 0o700 });
-      await writeFile(`${path}.new`, JSON.stringify(checkpoint), { flush: true });
+      await writeFile(`${path}.new`, JSON.stringify(record), { flush: true });
       await rename(`${path}.new`, path);
     },
   };

@@ -1,11 +1,11 @@
-import { backupFolder, engineRepositoryFolder } from "../archive/layout.ts";
-import type { Artifact, BackupKey, EngineObjects } from "../archive/manifest.ts";
-import type { ArtifactName, Repository } from "../archive/repository.ts";
-import type { ByteStream } from "../base/bytes.ts";
-import { Failure, toFailure } from "../base/failure.ts";
-import { fork } from "../base/fork.ts";
-import type { BackupSink, DirectStorage } from "../engines/engine.ts";
-import type { Reporter } from "./reporter.ts";
+import { backupFolder, engineRepositoryFolder } from "../../archive/layout.ts";
+import type { Artifact, BackupKey, EngineObjects } from "../../archive/manifest.ts";
+import type { ArtifactName, Repository } from "../../archive/repository.ts";
+import type { ByteStream } from "../../base/bytes.ts";
+import { Failure, toFailure } from "../../base/failure.ts";
+import { fork } from "../../base/fork.ts";
+import type { BackupSink, DirectStorage } from "../../engines/engine.ts";
+import type { Run } from "../run.ts";
 
 /** A further storage. Its failure does not fail the backup. */
 export interface Copy {
@@ -19,8 +19,6 @@ interface Destination {
   key: BackupKey;
   repository: Repository;
   copies: Copy[];
-  reporter: Reporter;
-  fence(): Promise<void>;
   signal: AbortSignal;
 }
 
@@ -49,16 +47,22 @@ export function directStorage(repository: Repository, key: BackupKey): DirectSto
 export class Sink implements BackupSink {
   readonly artifacts: Artifact[] = [];
   engineObjects: EngineObjects | undefined;
+  readonly #run: Run;
   readonly #to: Destination;
 
-  constructor(destination: Destination) {
+  constructor(run: Run, destination: Destination) {
+    this.#run = run;
     this.#to = destination;
   }
 
   async write(name: ArtifactName, archive: ByteStream): Promise<void> {
-    const { key, repository, copies, reporter, fence, signal } = this.#to;
+    const { key, repository, copies, signal } = this.#to;
+    const { activity, host } = this.#run;
     const offset = this.artifacts.reduce((sum, one) => sum + one.sizeBytes, 0);
-    let stream = reporter.counted(fenced(archive, fence), { offset });
+    let stream = activity.counted(
+      fenced(archive, () => host.fence()),
+      { offset },
+    );
     for (const copy of copies.filter(({ failure }) => !failure)) {
       stream = fork(stream, async (same) => {
         try {

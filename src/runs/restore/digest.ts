@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import { enginesIn, optionsFor } from "../api/engines/index.ts";
-import type { RestoreSpec } from "../api/restore.ts";
-import { canonicalJson } from "../base/canonical.ts";
+import { enginesIn, optionsFor } from "../../api/engines/index.ts";
+import type { RestoreSpec } from "../../api/restore.ts";
+import { canonicalJson } from "../../base/canonical.ts";
 
 /**
  * A digest of what decides a Restore's effect. Options at their default are left out, so that a field which a later

@@ -1,0 +1,53 @@
+import type { Procedure } from "./procedure.ts";
+import type { CommonEvent, Failed, RunRecord } from "./record.ts";
+
+/** Durable memory of one run, which outlives its process. */
+export interface RecordStore {
+  load(): Promise<unknown>;
+  save(record: unknown): Promise<void>;
+}
+
+/** Holds a run's record, which changes through events alone. */
+export class Journal<Record extends RunRecord = RunRecord, Event = CommonEvent | Failed> {
+  readonly procedure: Procedure<Record, Event>;
+  readonly #store: RecordStore;
+  #record: Record;
+  #wasFound = false;
+  #lastSave: Promise<void> = Promise.resolve();
+
+  constructor(procedure: Procedure<Record, Event>, store: RecordStore) {
+    this.procedure = procedure;
+    this.#store = store;
+    this.#record = procedure.read(undefined);
+  }
+
+  get record(): Record {
+    return this.#record;
+  }
+
+  /** Whether the last `load` found a record. */
+  get wasFound(): boolean {
+    return this.#wasFound;
+  }
+
+  /** Drops what was not saved. */
+  async load(): Promise<void> {
+    await this.#lastSave;
+    const saved = await this.#store.load();
+    this.#record = this.procedure.read(saved);
+    this.#wasFound = saved !== undefined;
+  }
+
+  /** In memory: the next `commit` makes it durable. */
+  apply(event: Event): void {
+    this.#record = this.procedure.next(this.#record, event);
+  }
+
+  /** Saves in order. After one has failed all later ones fail too, so a run that cannot remember stops acting. */
+  commit(event?: Event): Promise<void> {
+    if (event) this.apply(event);
+    const record = this.#record;
+    this.#lastSave = this.#lastSave.then(() => this.#store.save(record));
+    return this.#lastSave;
+  }
+}

@@ -1,0 +1,49 @@
+import type { RestoreSpec } from "../../api/restore.ts";
+import { Failure } from "../../base/failure.ts";
+import type { PreparedRestore } from "../../engines/engine.ts";
+import { addressesOf, overlaps } from "../../tenant/addresses.ts";
+import { assertScratch } from "../../tenant/scratch.ts";
+import { unlessMissing } from "../../tenant/tenant.ts";
+import type { RestoreRun } from "./record.ts";
+
+/** There is no need to restore. The message says why, after "as". */
+export class Skip extends Error {}
+
+/** Everything that permits a write. Hours may have passed since the run was admitted. */
+export async function assertMayWrite(
+  run: RestoreRun,
+  spec: RestoreSpec,
+  restore: PreparedRestore,
+  signal: AbortSignal,
+): Promise<void> {
+  await assertUnmoved(run, signal);
+  await assertScratchIfAsked(run, spec, signal);
+  await skipIfFilled(run, spec, signal);
+  await restore.recheck?.(signal);
+}
+
+/** Whoever points a target elsewhere no longer means the old database by it, and has not asked to restore the new. */
+export async function assertUnmoved({ host, pins, targetName }: RestoreRun, signal: AbortSignal): Promise<void> {
+  const { resources, namespace } = host.tenant;
+  const spec = (await unlessMissing(resources.target(targetName))) ?? pins.target;
+  signal.throwIfAborted();
+  if (overlaps(addressesOf(spec, namespace), addressesOf(pins.target, namespace))) return;
+  throw new Failure(
+    "TargetChanged",
+    `BackupTarget "${targetName}" was pointed at another database after this restore began. Create the Restore again.`,
+  );
+}
+
+export async function assertScratchIfAsked(run: RestoreRun, spec: RestoreSpec, signal: AbortSignal): Promise<void> {
+  if (!spec.onlyIfScratch) return;
+  const { host, pins, targetName } = run;
+  const source = pins.backup?.target ?? spec.from.sourceTarget;
+  const scratch = { name: targetName, spec: pins.target, addresses: pins.addresses };
+  await assertScratch(host.tenant, scratch, source === targetName ? undefined : source, signal);
+}
+
+export async function skipIfFilled(run: RestoreRun, spec: RestoreSpec, signal: AbortSignal): Promise<void> {
+  if (!spec.onlyIfEmpty) return;
+  const { database } = await run.target(signal);
+  if (!(await database.isEmpty(signal))) throw new Skip("the target already has data");
+}
