@@ -87,8 +87,7 @@ const steps = {
   }),
 
   deleteRecord: onObject(({ api, ledger }, { object: { metadata } }) => {
-    const isIts = (map) => [metadata.name, metadata.uid].some((end) => map.metadata.name.endsWith(`-${end}`));
-    const record = api.list("configmaps", metadata.namespace).find(isIts);
+    const record = ledger.recordOf(metadata);
     if (!record) return;
     ledger.runs.get(metadata.uid).deed.isForgotten = true;
     api.delete("configmaps", record);

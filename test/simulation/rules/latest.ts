@@ -55,6 +55,9 @@ export function checkLatest(ledger, run, id) {
     if (other.orderMs > orderMs + TICK_MS) return displaces(other, places[0]);
     return other.snapshot.isWhole && !displaces(places[0], other);
   };
-  const rivals = ordinaryBackupsFor(ledger, run).map((all) => all.find(isBetter));
-  demand(!rivals.every(Boolean), "latest is our own newest whole backup", `${took}, not ${rivals[0]?.label}`);
+  // Under a wrong clock, an earlier backup can pass for a later one. Then the user must be told of it.
+  const isNamed = (other) => run.object.status.warnings?.some((text) => text.includes(other.manifest.id));
+  const rivals = ordinaryBackupsFor(ledger, run).map((all) => all.filter(isBetter));
+  const isRight = rivals.some((all) => all.length === 0 || (ledger.clockMovedMs > 0 && all.some(isNamed)));
+  demand(isRight, "latest is our own newest whole backup", `${took}, not ${rivals[0]?.[0]?.label}`);
 }

@@ -37,7 +37,6 @@ export class Ledger {
   attempts = new Map();
   uploaders = new Map();
   clockMovedMs = 0;
-  clockSlackMs = 0;
   reached = new Set();
   #named = new Map();
   #replaced = [];
@@ -64,6 +63,11 @@ export class Ledger {
 
   runNamed(kind, namespace, name) {
     return this.#named.get(`${kind} ${namespace}/${name}`);
+  }
+
+  recordOf({ namespace, name, uid }) {
+    const isIts = ({ metadata }) => [name, uid].some((end) => metadata.name.endsWith(`-${end}`));
+    return this.world.api.list("configmaps", namespace).find(isIts);
   }
 
   callerOf({ namespace, log }) {
@@ -166,7 +170,9 @@ export class Ledger {
     const label = `${object.kind} ${namespace}/${name}`;
     const isUsers = this.world.network.current === undefined;
     const earlier = this.#named.get(label);
-    const isHeir = earlier?.isUsers && earlier.deed.writes.length > 0 && !earlier.deed.isForgotten;
+    // A run that outlives its deleted record may save it anew.
+    const isRemembered = !earlier?.deed.isForgotten || this.recordOf(object.metadata) !== undefined;
+    const isHeir = earlier?.isUsers && earlier.deed.writes.length > 0 && isRemembered;
     const deed = isHeir ? earlier.deed : { writes: [], published: [] };
     const run = { label, object, createdMs: this.nowMs, isUsers, deed, earlier };
     this.runs.set(uid, run);
@@ -188,6 +194,10 @@ export class Ledger {
     };
     // A manifest's own date counts, but never as later than the store's.
     backup.orderMs = Math.min(Date.parse(manifest.startTime), this.nowMs);
+    if (!snapshot && !run) {
+      // The mirror of a damaged one.
+      Object.assign(backup, { isDamaged: true, snapshot: this.stored.find((one) => one.folder === folder).snapshot });
+    }
     run?.deed.published.push(backup);
     this.stored.push(backup);
     return backup;
