@@ -65,7 +65,7 @@ async function putBack(name: string): Promise<boolean> {
   let areAllFound = true;
   for (const one of name === "all" ? names : [name]) {
     using simulator = await Simulator.start({ workers, edits: PUT_BACK[one].edits });
-    const [failure] = (await simulator.run(seeds)).failures;
+    const [failure] = (await simulator.run({ ...seeds, rule: PUT_BACK[one].rule })).failures;
     areAllFound &&= failure !== undefined;
     console.log(`\n${one}: ${failure ? `found by history ${failure.seed - seeds.first + 1}` : "NOT FOUND"}`);
     if (failure) console.log(describeFailure(await simulator.shrink(failure.seed)));

@@ -18,8 +18,8 @@ export class Simulator {
     this.#workers = workers;
   }
 
-  /** Plays `count` seeds from `first` on. Unless `keepGoing`, it stops soon after a failure. */
-  async run({ first, count, keepGoing = false, onProgress }) {
+  /** Plays `count` seeds from `first` on. Unless `keepGoing`, it stops soon after a failure, of `rule` if given. */
+  async run({ first, count, keepGoing = false, rule, onProgress }) {
     const total = { played: 0, reached: {}, failures: [] };
     let next = first;
     const work = async (worker) => {
@@ -28,7 +28,7 @@ export class Simulator {
         next += batch.count;
         const { reached, failures } = await ask(worker, { order: "seeds", ...batch });
         for (const [name, times] of Object.entries(reached)) total.reached[name] = (total.reached[name] ?? 0) + times;
-        total.failures.push(...failures);
+        total.failures.push(...failures.filter((one) => one.rule === (rule ?? one.rule)));
         total.played += batch.count;
         onProgress?.(total);
       }

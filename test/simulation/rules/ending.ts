@@ -45,8 +45,7 @@ function silentSchedule({ api, ledger, loop }) {
     const { reason } = status.conditions.find(({ type }) => type === "Ready");
     if (spec.suspend ? reason === "Suspended" : reason !== "Scheduled") continue;
     const aheadMs = Date.parse(status.nextRunTime) - loop.nodeMs;
-    if (!(aheadMs > 0 && aheadMs <= SLOT_MS))
-      return broken(`is next due at ${status.nextRunTime}`);
+    if (!(aheadMs > 0 && aheadMs <= SLOT_MS)) return broken(`is next due at ${status.nextRunTime}`);
 
     const slotMs = loop.nodeMs - (loop.nodeMs % SLOT_MS);
     const isOwed =

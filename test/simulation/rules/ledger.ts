@@ -146,7 +146,7 @@ export class Ledger {
     const { verb, database, argument, caller } = call;
     if (verb === "probe" || verb === "isEmpty") return;
     demand(caller.run, "Only a run works on a database", `${verb} on ${database.name}`);
-    if (verb === "plan" && caller.run.deed.writes.length === 0) caller.run.deed.plannedMs = this.nowMs;
+    if (verb === "begin" && caller.run.deed.writes.length === 0) caller.run.deed.stagedMs = this.nowMs;
     checkTurn(this, call);
     if (verb === "write") checkWrite(this, caller.run, database, argument, call.signal);
   }

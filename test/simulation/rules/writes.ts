@@ -77,18 +77,18 @@ function safetyBackupOf({ label, deed }, database) {
   return safety;
 }
 
-// No check can see what changes between it and the write. But it must come after the last plan, which in turn comes
-// after all the long work: reading the backup, and taking and reading the safety backup.
+// No check can see what changes between it and the write. But it must come after all the long work: reading the backup,
+// the safety backup, and the engine's staging.
 
 function checkEmpty(ledger, { label, deed }, database) {
   const { sinceMs, untilMs } = ledger.filled.get(database);
-  const wasKnown = untilMs === undefined && sinceMs < deed.plannedMs;
+  const wasKnown = untilMs === undefined && sinceMs < deed.stagedMs;
   demand(!wasKnown, "onlyIfEmpty overwrites no data", `${label} wrote to ${database.name}`);
 }
 
 function checkScratch(ledger, { label, deed, object: { metadata, spec } }, database) {
   const { world } = ledger;
-  const sinceMs = deed.plannedMs - (ledger.nowMs - ledger.knownUntilMs);
+  const sinceMs = deed.stagedMs - (ledger.nowMs - ledger.knownUntilMs);
   const versions = ledger.versionsSince(sinceMs, "backuptargets", metadata.namespace);
   const leadsHere = (target) => world.databaseOf(target.spec.infinispan) === database;
   const rule = "A drill overwrites only scratch";
