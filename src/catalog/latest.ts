@@ -34,7 +34,7 @@ export interface LatestQuery {
   before?: string | undefined;
   /** Who asks. Without it, every installation's backups are alike. */
   installation?: string | undefined;
-  /** When the Restore was created. Backups taken after that do not count. */
+  /** When the Restore was created. Backups that were not yet stored then do not count. */
   createdAt?: Date | undefined;
 }
 
@@ -174,7 +174,9 @@ function isTooLate(one: Stored, { createdAt, installation }: LatestQuery): boole
   if (!createdAt) return false;
   const limitMs = endOfSecond(createdAt.getTime());
   const requestMs = one.manifest.origin.installation === installation ? requestMsOf(one, createdAt) : 0;
-  return requestMs > limitMs || Math.min(one.startMs, endOfSecond(one.writtenMs)) > limitMs;
+  // One that was under way may hold the very damage that the Restore is to undo.
+  const endMs = Math.max(one.startMs, Date.parse(one.manifest.completionTime));
+  return requestMs > limitMs || Math.min(endMs, endOfSecond(one.writtenMs)) > limitMs;
 }
 
 /** Dates that no right clock gives: it was stored in the future, or began before it was asked for. */
@@ -200,7 +202,7 @@ function undatable({ manifest }: Stored): Failure {
 }
 
 function lateWarning({ manifest }: Stored): string {
-  return `Backup ${manifest.id} was taken after this Restore was created, so it is not its latest. To use it, name its id.`;
+  return `Backup ${manifest.id} was not yet stored when this Restore was created, so it is not its latest. To use it, name its id.`;
 }
 
 function ambiguous(theirs: Manifest, ours: Manifest): Failure {

@@ -86,7 +86,7 @@ test("a Restore that waits keeps what was the latest when it was created", async
 
   await world.apply("BackupTarget", "late", { spec: world.db.spec });
   const { warnings } = await world.until("Restore", "waiting", { phase: "Completed", backupId: wanted });
-  expect(warnings).toContainEqual(expect.stringContaining("taken after this Restore was created"));
+  expect(warnings).toContainEqual(expect.stringContaining("not yet stored when this Restore was created"));
   expect(world.db.read()).toBe("wanted");
   await world.gone("Backup", wanted);
 });

@@ -34,6 +34,7 @@ function storageOf(history) {
     const start = new Date(modified.getTime() + aheadMs);
     const manifest = {
       ...{ ...SCOPE, id: newBackupId("t", start), tag: "t", purpose: "ordinary", startTime: start.toISOString() },
+      completionTime: start.toISOString(),
       ...{ coverage, origin: { installation, schedule }, engine: { name: "infinispan" } },
       contents: caches.map((name) => ({ kind: "cache", name, count: 1 })),
     };
@@ -106,6 +107,14 @@ test.each([
 ])("latest is %s", async (_what, history, index) => {
   const storage = storageOf(history);
   expect((await latestIn(storage)).id).toBe(storage.stored[index].id);
+});
+
+test("a backup that was under way when the Restore was created is not its latest", async () => {
+  const storage = storageOf([{ coverage: WHOLE }, { coverage: WHOLE }]);
+  const [done, slow] = storage.stored;
+  slow.modified = new Date(START + 3 * HOUR);
+  slow.manifest.completionTime = slow.modified.toISOString();
+  expect((await latestIn(storage, { createdAt: new Date(START + 2 * HOUR) })).id).toBe(done.id);
 });
 
 test("a cluster whose clock was set back gets no older backup as its latest", async () => {
