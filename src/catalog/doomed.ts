@@ -1,4 +1,4 @@
-import { type Backup, isGoodBackup, isImpairedIn } from "../api/backup.ts";
+import { BACKUP_CONDITIONS, type Backup, isGoodBackup } from "../api/backup.ts";
 import { isOurs, rankOf, startMsOf } from "./objects.ts";
 import { placesOf, type RecordedPlace } from "./places.ts";
 import { displaces } from "./ranking.ts";
@@ -19,7 +19,7 @@ export interface Doomed {
 
 /** What the Backup objects know about a doomed backup and no storage shows. Plain data, as a Job is told it. */
 export interface Findings {
-  /** `storage/id` of each of the target's backups that was found lost or damaged there. */
+  /** `storage/id` of each of the target's backups that was found damaged there. A lost one is not listed anyway. */
   unsound: string[];
   /** Another Backup has nothing but this same backup on the database's disk. */
   isSharedOnDisk: boolean;
@@ -45,12 +45,16 @@ export function findingsOf({ id, engineBackupId }: Doomed, own: Backup[], ofTarg
   const isSuccessor = (other: Backup): boolean =>
     isGoodBackup(other) && isOurs(other) && !isSame(other) && own.some((one) => succeeds(other, one));
   return {
-    unsound: completed.flatMap((one) =>
-      placesOf(one).flatMap(({ storage }) => (isImpairedIn(one, storage) ? `${storage}/${one.status?.backupId}` : [])),
-    ),
+    unsound: completed.flatMap((one) => damagedIn(one).map((storage) => `${storage}/${one.status?.backupId}`)),
     isSharedOnDisk: others.some((other) => isSame(other) && !other.spec.storageRef && !isLeaving(other)),
     isDisplaced: id === undefined && others.some(isSuccessor),
   };
+}
+
+function damagedIn({ spec, status = {} }: Backup): string[] {
+  const isFirst = status.conditions?.some((one) => one.type === BACKUP_CONDITIONS.verified && one.status === "False");
+  const copies = (status.copies ?? []).filter(({ problem }) => problem === "Damaged").map(({ storage }) => storage);
+  return isFirst && spec.storageRef ? [spec.storageRef.name, ...copies] : copies;
 }
 
 function isLeaving({ metadata, spec }: Backup): boolean {

@@ -36,6 +36,8 @@ export interface LatestQuery {
   installation?: string | undefined;
   /** When the Restore was created. Backups that were not yet stored then do not count. */
   createdAt?: Date | undefined;
+  /** Backups that this installation asked for since then are as good as none, and no reason to fail. */
+  mayBeFirstInstall?: boolean;
 }
 
 export interface Latest {
@@ -123,7 +125,9 @@ class Search {
   conclude(): Latest | undefined {
     const [best, late, unreadable] = [this.#best, this.#tooLate, this.#unreadable];
     if (!best) {
-      if (late) throw new Failure("BackupNotFound", `${lateWarning(late)} There is no earlier one that matches.`);
+      // The oldest, so the others are later still.
+      if (late && !isOfFirstInstall(late, this.#query))
+        throw new Failure("BackupNotFound", `${lateWarning(late)} There is no earlier one that matches.`);
       return undefined;
     }
     if (unreadable && newestFirst(unreadable, best) < 0) throw unreadable.failure;
@@ -191,6 +195,11 @@ function requestMsOf(one: Stored, createdAt: Date | undefined): number {
   const ms = Date.parse(one.manifest.origin.requestTime ?? "") || 0;
   const isAhead = (time: number): boolean => time > Date.now() + CLOCK_TOLERANCE_MS;
   return isMisdated(one) && isAhead(ms) && !isAhead(createdAt?.getTime() ?? 0) ? 0 : ms;
+}
+
+function isOfFirstInstall(one: Stored, { mayBeFirstInstall, installation, createdAt }: LatestQuery): boolean {
+  if (!mayBeFirstInstall || !createdAt || one.manifest.origin.installation !== installation) return false;
+  return requestMsOf(one, createdAt) >= createdAt.getTime();
 }
 
 function undatable({ manifest }: Stored): Failure {

@@ -45,7 +45,8 @@ export async function deleteInJob(
     await deletion.assertUnneeded();
     if ((await countDeleting(operator, tenant.namespace)) >= AT_ONCE_PER_NAMESPACE) return undefined;
     const needs = await needsOfDeletion(backup, tenant.resources);
-    await launch(operator, backup, await planLaunch(operator, backup, { job, task: { is: "delete" }, needs }));
+    const task = { is: "delete", findings: deletion.findings } as const;
+    await launch(operator, backup, await planLaunch(operator, backup, { job, task, needs }));
     return undefined;
   }
 

@@ -3,20 +3,24 @@ import { parseSpec } from "../api/parse.ts";
 import { Failure, toFailure } from "../base/failure.ts";
 import { printable } from "../base/text.ts";
 import { deleteBackup } from "../catalog/delete.ts";
-import { doomedOf } from "../catalog/doomed.ts";
+import { doomedOf, type Findings } from "../catalog/doomed.ts";
 import { OpenStorages } from "../catalog/open-storages.ts";
 import type { DeletionAnswer } from "../controllers/backup-deletion-job.ts";
 import type { Tenant } from "../tenant/tenant.ts";
 import type { RunWatch } from "./job-watch.ts";
 
 /** What a Job does that removes a Backup's data from a claim. */
-export async function deleteData(tenant: Tenant, watch: RunWatch, signal: AbortSignal): Promise<DeletionAnswer> {
+export async function deleteData(
+  tenant: Tenant,
+  watch: RunWatch,
+  findings: Findings,
+  signal: AbortSignal,
+): Promise<DeletionAnswer> {
   try {
     const spec = parseSpec(backupKind, watch.run);
     const assertUnneeded = async (): Promise<void> => {
       if (spec.deletionPolicy !== "Delete" || spec.hold) throw new Failure("BackupHeld", "The Backup is to be kept.");
     };
-    const findings = { unsound: [], isSharedOnDisk: false, isDisplaced: false };
     const deletion = { ...doomedOf({ ...watch.run, spec }), findings, assertUnneeded, fence: () => watch.confirm() };
     using storages = new OpenStorages(tenant);
     return { unreached: await deleteBackup(storages, deletion, signal) };

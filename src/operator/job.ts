@@ -39,7 +39,7 @@ export async function runJob(client: KubeClient, order: Order, shutdown: AbortSi
   try {
     const watch = await RunWatch.start(client, order, log);
     if (task.is === "run") await carryOut(client, { ...order, task }, { tenant, watch, shutdown });
-    else await writeFile(TERMINATION_MESSAGE, JSON.stringify(await deleteData(tenant, watch, shutdown)));
+    else await writeFile(TERMINATION_MESSAGE, JSON.stringify(await deleteData(tenant, watch, task.findings, shutdown)));
   } catch (error) {
     // These words reach the pod's log, and from there the run's status.
     const { reason, message } = toFailure(error);

@@ -118,3 +118,22 @@ test("Backups of 0.1.0 get what ranking needs: a run from its spec and label, an
   await world.until("Backup", entry, { coverage: { configurationOnly: true }, foreign: true });
   await world.until("Backup", run, { coverage: {}, schedule: "nightly" });
 });
+
+test("a first install is skipped, although its first backup got ahead of its Restore", async () => {
+  const world = await newWorld();
+  await world.start();
+  const from = { ...LATEST.from, sourceTarget: "db" };
+  const waiting = { ...LATEST, targetRef: { name: "late" }, from };
+  await world.restore("plain", waiting);
+  const { metadata } = await world.restore("first", { ...waiting, onlyIfEmpty: true });
+  // Kubernetes keeps whole seconds.
+  await eventually(async () => Date.now() > Date.parse(metadata.creationTimestamp) + 1000);
+  await world.backup("early");
+  await world.finished("Backup", "early");
+  await world.apply("BackupTarget", "late", { spec: { command: { ...world.db.spec.command, count: ["echo", "0"] } } });
+  await world.until("Restore", "first", { reason: "Skipped", message: expect.stringContaining("no backup") });
+  await world.until("Restore", "plain", {
+    reason: "BackupNotFound",
+    message: expect.stringContaining("not yet stored"),
+  });
+});

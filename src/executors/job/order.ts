@@ -1,5 +1,6 @@
 import type { Backup } from "../../api/backup.ts";
 import type { Restore } from "../../api/restore.ts";
+import type { Findings } from "../../catalog/doomed.ts";
 import type { RecordPlace } from "../../kube/record.ts";
 import type { Policy } from "../cluster-tenant.ts";
 import type { Trusted } from "../executor.ts";
@@ -16,7 +17,7 @@ export interface Order {
   /** `delete` removes a finished Backup's data, and answers in the pod's termination message. */
   task:
     | { is: "run"; record: RecordPlace; mailbox: string; schedule?: string | undefined; pinned?: Trusted["pinned"] }
-    | { is: "delete" };
+    | { is: "delete"; findings: Findings };
   jobName: string;
   run: { kind: string; namespace: string; name: string; uid: string };
   installation: string;

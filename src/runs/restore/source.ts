@@ -19,7 +19,7 @@ export async function chooseSource(run: Run, { from, onlyIfEmpty }: RestoreSpec)
   const scope = { namespace: from.sourceNamespace ?? tenant.namespace, target: from.sourceTarget ?? run.targetName };
   const repository = await openToRead(run, storage, scope.namespace, signal);
   await repository.store.probe(signal);
-  const asker = { installation: tenant.installation, createdAt: host.createdAt };
+  const asker = { installation: tenant.installation, createdAt: host.createdAt, mayBeFirstInstall: onlyIfEmpty };
   const latest = from.latest && (await findLatest(repository, { ...scope, ...from.latest, ...asker }, signal));
   run.warn(...(latest?.warnings ?? []));
   const id = from.backupId ?? latest?.manifest.id;
