@@ -46,7 +46,8 @@ export async function seeThrough(
   } catch (error) {
     // The record cannot be read, now or ever.
     if (!(error instanceof Failure && hasReason(error, "Interrupted"))) throw error;
-    return refused(shown, error);
+    const isUnknown = procedure.mayHaveWritten?.({ ...shown, ...assignment.trusted });
+    return refused(isUnknown ? { ...shown, targetState: "PartlyWritten" } : shown, error);
   } finally {
     turn.release();
   }

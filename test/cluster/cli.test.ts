@@ -74,6 +74,19 @@ describe("with an operator", () => {
     expect([await tenant.list("Restore"), await read(db)]).toEqual([[], { books: ["Dune"] }]);
   });
 
+  test("a yes does not count for a target that was pointed elsewhere while the question was open", async () => {
+    await backUp("Emma");
+    await tenant.apply("BackupTarget", "moving", { spec: { graphdb: { url: db.url } } });
+    const asked = startLifeboat(["restore", "moving", "--source-target=db", here], { tty: true });
+    await asked.waitFor("[y/N]");
+    await tenant.patch("BackupTarget", "moving", { spec: { graphdb: { url: `${db.url}/other` } } });
+    asked.type("y\n");
+    expect(await asked.done).toMatchObject(failure(2, "was changed after the preview"));
+    await tenant.delete("BackupTarget", "moving");
+    await noPreviewIsLeft();
+    expect(await tenant.list("Restore")).toEqual([]);
+  });
+
   test("restore applies the backup that it showed, and --undo goes back even when the Restore is gone", async () => {
     await backUp("Emma");
     const asked = startLifeboat(["restore", "db", "--name=rescue", here], { tty: true });

@@ -1,37 +1,14 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { DeleteObjectCommand } from "@aws-sdk/client-s3";
 import { generateIdentity, identityToRecipient } from "age-encryption";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { tempDir } from "../lab/leftovers.ts";
 import { sharedS3 } from "../lab/shared.ts";
+import { fileDatabase, latest, untouched } from "../support/file-database.ts";
 import { from, LocalRuns } from "../support/local-runs.ts";
-import { startProxy } from "../support/proxy.ts";
 import { localRuns } from "../support/world.ts";
 
-/** The procedure that all engines share, on the simplest database: one file, dumped by `cat`. */
-async function fileDatabase({ command, proxied, ...setup } = {}) {
-  const dir = tempDir("file-db").path;
-  const file = join(dir, "data");
-  const script = (text) => ["sh", "-c", `cd "$0" && ${text}`, dir];
-  const scripts = { backup: "cat data", restore: "cat >data", count: "wc -c <data", check: "test -s data", ...command };
-  const target = { command: Object.fromEntries(Object.entries(scripts).map(([role, text]) => [role, script(text)])) };
-  const proxy = proxied && (await startProxy(sharedS3().endpoint));
-  if (proxy) onTestFinished(proxy.stop);
-  const runs = await localRuns({ target, ...setup, ...(proxy && { storage: { s3: { endpoint: proxy.url } } }) });
-  const write = (text, name = "data") => writeFileSync(join(dir, name), text);
-  write("first");
-  const backUp = async (text, spec) => {
-    write(text);
-    const backup = await runs.backup(spec);
-    expect(backup.message).toMatch(/^Stored/);
-    return backup;
-  };
-  return { runs, proxy, write, backUp, read: () => readFileSync(file, "utf8") };
-}
-
-const latest = (filter = {}, more = {}) => ({ from: { storageRef: { name: "main" }, latest: filter, ...more } });
-const untouched = (reason) => ({ reason, status: { phase: "Failed", targetState: "Untouched" } });
 const cancelWhen = (reason) => ({ onReport: (report, { cancel }) => report.reason === reason && cancel() });
 
 describe("choosing the backup", () => {

@@ -1,8 +1,10 @@
+import { isDeepStrictEqual } from "node:util";
 import { backupKind } from "../../api/backup.ts";
 import { type Restore, restoreKind } from "../../api/restore.ts";
 import { storageKind } from "../../api/storage.ts";
 import { targetKind } from "../../api/target.ts";
 import { readId } from "../../catalog/dating.ts";
+import { addressesOf } from "../../tenant/addresses.ts";
 import { badInput, EXIT, type ExitCode } from "../exit-codes.ts";
 import type { Terminal } from "../terminal.ts";
 import { printResult } from "../view/output.ts";
@@ -30,7 +32,9 @@ export async function restore(terminal: Terminal, target: string | undefined, fl
   if (flags.dryRun === "client") return await printManifest(terminal, manifest, flags);
 
   const cluster = open();
-  await cluster.need(targetKind, wish.targetRef.name);
+  const addressesNow = async (): Promise<string[]> =>
+    addressesOf((await cluster.need(targetKind, wish.targetRef.name)).spec, cluster.namespace);
+  const shownAddresses = await addressesNow();
   for (const storage of [wish.from.storageRef, wish.safetyStorageRef]) {
     if (storage) await cluster.need(storageKind, storage.name);
   }
@@ -50,6 +54,11 @@ export async function restore(terminal: Terminal, target: string | undefined, fl
     if (!flags.yes && !(await terminal.confirm(question))) {
       terminal.note("Nothing was restored.");
       return EXIT.failed;
+    }
+    if (!isDeepStrictEqual(await addressesNow(), shownAddresses)) {
+      throw badInput(
+        `BackupTarget "${wish.targetRef.name}" was changed after the preview. Nothing was restored; run the command again.`,
+      );
     }
     wish = await pinned(cluster, wish, seen);
   }
