@@ -31,6 +31,8 @@ async function prepareTenant() {
   const declare = (name: string, backup: string[]) =>
     tenant.apply("BackupTarget", name, { spec: { command: { pod: { name: "db" }, backup } } });
   await declare("db", ["cat", json]);
-  for (let index = 0; index < TARGETS_EACH; index++) await declare(`small-${index}`, ["head", "-c", "10000", json]);
+  // Targets with the same command in one pod would be one database, and take turns.
+  for (let index = 0; index < TARGETS_EACH; index++)
+    await declare(`small-${index}`, ["head", "-c", `${10_000 + index}`, json]);
   return tenant;
 }

@@ -48,5 +48,7 @@ async function addressesNow(
   const isAlike = enginesIn(spec)[0] === enginesIn(like)[0];
   const identities = isAlike ? await identitiesOf(tenant, spec, { limitMs: IDENTIFY_MS, signal }).catch(() => []) : [];
   signal.throwIfAborted();
-  return [...addressesOf(spec, tenant.namespace, pods), ...identities];
+  // A drill never runs its target's backup command, which is often a copy of the source's.
+  const written = spec.command ? { command: { ...spec.command, backup: [] } } : spec;
+  return [...addressesOf(written, tenant.namespace, pods), ...identities];
 }

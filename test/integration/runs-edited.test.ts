@@ -80,6 +80,7 @@ describe("what permits a write", () => {
     const { runs, backUp, write, read } = await fileDatabase();
     const spec = { ...from(await backUp("backed up")), onlyIfScratch: true };
     runs.setup.targets.db.scratch = true;
+    runs.setup.targets.source = { command: { ...runs.setup.targets.db.command, restore: ["true"] } };
     expect((await runs.restore(spec)).reason).toBe("Completed");
     write("precious");
     const restore = await runs.restore(

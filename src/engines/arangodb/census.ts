@@ -3,7 +3,7 @@ import * as z from "zod";
 import type { Part } from "../../archive/manifest.ts";
 import type { Client } from "./client.ts";
 
-/** Each collection costs a request, and the list travels in a run's checkpoint. */
+/** Each collection costs a request, and the list travels in a run's record. */
 export const MAX_PARTS = 200;
 
 export async function listDatabases(client: Client, signal: AbortSignal): Promise<string[]> {
