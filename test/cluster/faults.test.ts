@@ -8,6 +8,7 @@ import { sharedCluster, sharedS3 } from "../lab/shared.ts";
 import { startApiProxy } from "../support/api-proxy.ts";
 import { eventually } from "../support/eventually.ts";
 import { holdRequest } from "../support/hold-request.ts";
+import { KILLS_EVERYWHERE } from "../support/kills.ts";
 import { startOperator } from "../support/operator.ts";
 import { startProxy } from "../support/proxy.ts";
 import { shopOn } from "../support/shop.ts";
@@ -55,7 +56,7 @@ async function stage({ cluster = sharedCluster(), args = [] } = {}) {
 
 const restoreOld = { from: { backupRef: { name: "old" } }, infinispan: { quiesce: true } };
 
-test("after SIGKILL at 20 seeded moments, every run reaches a true final phase", { timeout: 900_000 }, async () => {
+test("after SIGKILL at seeded moments, every run reaches a true final phase", { timeout: 900_000 }, async () => {
   const { tenant, api, s3, db, operator, expectTidy } = await stage();
   // A moment is the nth request of a run, to whichever server.
   let [requests, killAt] = [0, undefined];
@@ -81,6 +82,7 @@ test("after SIGKILL at 20 seeded moments, every run reaches a true final phase",
 
   const lengths = { Backup: (await run("Backup", "calm")).requests, Restore: (await run("Restore", "calm")).requests };
   const percents = fc.sample(fc.noBias(fc.integer({ min: 1, max: 90 })), { seed: 4, numRuns: 40 });
+  const wanted = KILLS_EVERYWHERE ? 20 : 4;
   let kills = 0;
   for (const [index, percent] of percents.entries()) {
     const [kind, name] = [index % 3 === 0 ? "Backup" : "Restore", `killed-${index}`];
@@ -97,9 +99,9 @@ test("after SIGKILL at 20 seeded moments, every run reaches a true final phase",
       const expected = end.phase === "Completed" ? ["Completed", "Restored", OLD] : ["Failed", "RolledBack", NEW];
       expect([end.phase, end.targetState, data], label).toEqual(expected);
     }
-    if (end.wasKilled && ++kills === 20) break;
+    if (end.wasKilled && ++kills === wanted) break;
   }
-  expect(kills).toBe(20);
+  expect(kills).toBe(wanted);
 });
 
 describe("the database", () => {

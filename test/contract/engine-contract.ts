@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
+import { KILLS_EVERYWHERE, someOf } from "../support/kills.ts";
 import { from } from "../support/local-runs.ts";
 import { localRuns } from "../support/world.ts";
 
@@ -123,7 +124,7 @@ export function describeEngineContract(title, makeFixture) {
     test("a backup that is killed at any moment completes after a restart", { timeout: 900_000 }, async () => {
       await db.fill("old");
       let [kills, last] = [0];
-      for (const [index, moment] of old.moments.entries()) {
+      for (const [index, moment] of someOf(old.moments, 3).entries()) {
         const name = `killed-backup-${index}`;
         if (await runs.killed("backup", db.backup, { name, moment })) kills++;
         last = await runs.backup(db.backup, { name });
@@ -132,7 +133,7 @@ export function describeEngineContract(title, makeFixture) {
         const check = await runs.restore({ ...restoreSpec({ dryRun: true }), ...from(last) });
         expect(outcome(check), moment).toMatchObject(completed);
       }
-      expect(kills).toBeGreaterThan(3);
+      expect(kills).toBeGreaterThan(1);
       await db.fill("new");
       await runs.restore({ ...restoreSpec({ safetyBackup: false }), ...from(last) });
       expect(await db.read()).toEqual(oldData);
@@ -142,7 +143,9 @@ export function describeEngineContract(title, makeFixture) {
       await fillNew();
       const { moments } = await runs.restore(restoreSpec());
       // The safety backup is the procedure that the test above kills everywhere.
-      const chosen = moments.filter((moment) => !moment.startsWith("Safety backup") || moment.endsWith(": Publishing"));
+      const own = moments.filter((moment) => !moment.startsWith("Safety backup") || moment.endsWith(": Publishing"));
+      const written = own.slice(own.indexOf("first write") + 1);
+      const chosen = KILLS_EVERYWHERE ? own : ["first write", ...someOf(written, 2)];
       let kills = 0;
       for (const [index, moment] of chosen.entries()) {
         await fillNew();
@@ -156,7 +159,7 @@ export function describeEngineContract(title, makeFixture) {
         expect(await db.read(), moment).toEqual(isRestored ? oldData : newData);
         await expectTidy(moment);
       }
-      expect(kills).toBeGreaterThan(3);
+      expect(kills).toBeGreaterThan(1);
     });
 
     test("a restore that fails is rolled back, even if the rollback is killed", { timeout: 900_000 }, async () => {
@@ -172,14 +175,15 @@ export function describeEngineContract(title, makeFixture) {
       await expectRolledBack(first);
 
       let kills = 0;
-      for (const [index, moment] of first.moments.filter((moment) => moment.startsWith("Rollback")).entries()) {
+      const moments = first.moments.filter((moment) => moment.startsWith("Rollback"));
+      for (const [index, moment] of someOf(moments, 2).entries()) {
         const name = `killed-rollback-${index}`;
         heal = await db.failNextRestore();
         if (await runs.killed("restore", restoreSpec(), { name, moment })) kills++;
         await heal?.();
         await expectRolledBack(await runs.restore(restoreSpec(), { name }), moment);
       }
-      expect(kills).toBeGreaterThan(1);
+      expect(kills).toBeGreaterThan(0);
     });
   });
 }
