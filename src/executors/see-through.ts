@@ -1,8 +1,8 @@
 import { isFinished, type RunStatus } from "../api/run.ts";
-import { Failure, hasReason, toFailure } from "../base/failure.ts";
+import { toFailure } from "../base/failure.ts";
 import { abortable, after, backoffMs } from "../base/waiting.ts";
 import { cleaned, unfinished } from "../runs/activity.ts";
-import { Journal } from "../runs/journal.ts";
+import { Journal, UnreadableRecord } from "../runs/journal.ts";
 import type { Pins } from "../runs/pins.ts";
 import type { Procedure } from "../runs/procedure.ts";
 import { type Cause, isOwing, isSettled, isWriting } from "../runs/record.ts";
@@ -44,8 +44,7 @@ export async function seeThrough(
     if (isFinished(shown) && !journal.record.verdict) return refused(shown, { reason: "Interrupted", message: "" });
     await advance(course, executors);
   } catch (error) {
-    // The record cannot be read, now or ever.
-    if (!(error instanceof Failure && hasReason(error, "Interrupted"))) throw error;
+    if (!(error instanceof UnreadableRecord)) throw error;
     const isUnknown = procedure.mayHaveWritten?.({ ...shown, ...assignment.trusted });
     return refused(isUnknown ? { ...shown, targetState: "PartlyWritten" } : shown, error);
   } finally {

@@ -1,3 +1,4 @@
+import { Failure, hasReason, messageOf } from "../base/failure.ts";
 import type { Procedure } from "./procedure.ts";
 import type { CommonEvent, Failed, RunRecord } from "./record.ts";
 
@@ -6,6 +7,9 @@ export interface RecordStore {
   load(): Promise<unknown>;
   save(record: unknown): Promise<void>;
 }
+
+/** Trying again cannot help. */
+export class UnreadableRecord extends Failure {}
 
 /** Holds a run's record, which changes through events alone. */
 export class Journal<Record extends RunRecord = RunRecord, Event = CommonEvent | Failed> {
@@ -33,9 +37,13 @@ export class Journal<Record extends RunRecord = RunRecord, Event = CommonEvent |
   /** Drops what was not saved. */
   async load(): Promise<void> {
     await this.#lastSave;
-    const saved = await this.#store.load();
-    this.#record = this.procedure.read(saved);
-    this.#wasFound = saved !== undefined;
+    try {
+      const saved = await this.#store.load();
+      this.#record = this.procedure.read(saved);
+      this.#wasFound = saved !== undefined;
+    } catch (error) {
+      throw hasReason(error, "Interrupted") ? new UnreadableRecord("Interrupted", messageOf(error)) : error;
+    }
   }
 
   /** In memory: the next `commit` makes it durable. */

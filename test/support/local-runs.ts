@@ -6,6 +6,7 @@ import { restoreKind } from "../../src/api/restore.ts";
 import { storageKind } from "../../src/api/storage.ts";
 import { targetKind } from "../../src/api/target.ts";
 import { AddressPolicy } from "../../src/base/address-policy.ts";
+import { Failure } from "../../src/base/failure.ts";
 import { Secrets } from "../../src/base/secrets.ts";
 import { recordFile } from "../../src/cli/local/record-file.ts";
 import { seeThrough } from "../../src/executors/see-through.ts";
@@ -100,7 +101,10 @@ export class LocalRuns {
    */
   async #run(procedureOf, { name = `run-${randomBytes(4).toString("hex")}`, onMoment, onReport, context }) {
     const [cancel, shutdown] = [new AbortController(), new AbortController()];
-    const controls = { cancel: () => cancel.abort(), shutDown: () => shutdown.abort(new Error("shut down")) };
+    const controls = {
+      cancel: () => cancel.abort(),
+      shutDown: () => shutdown.abort(new Failure("Interrupted", "shut down")),
+    };
     const store = recordFile(join(this.setup.dir, "records", `${name}.json`));
     const [moments, reports] = [[], []];
     const reach = (label) => {
