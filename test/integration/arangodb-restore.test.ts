@@ -4,6 +4,8 @@ import { ArangoError } from "../doubles/arangodb/errors.ts";
 import { startArangoDbDouble } from "../doubles/arangodb/server.ts";
 import { changedWorld, forever, NEW, OLD, world } from "../doubles/arangodb/world.ts";
 import { eventually } from "../support/eventually.ts";
+import { from } from "../support/local-runs.ts";
+import { hangingAt, restoreThatTimesOut } from "../support/timed-out.ts";
 
 const downloads = (db) => db.scheduled.filter(({ direction }) => direction === "download").length;
 const untouched = (reason) => ({ reason, status: { targetState: "Untouched" } });
@@ -75,6 +77,36 @@ describe.concurrent("an ArangoDB restore", () => {
     expect((await restore({ ignoreVersion: true })).reason).toBe("Completed");
   });
 
+  test("checks the version again before it writes", async (context) => {
+    const { db, restore } = await changedWorld(context);
+    db.faults.beforeTransfer = () => Object.assign(db, { version: "3.11.4" });
+    expect(await restore()).toMatchObject(untouched("IncompatibleVersion"));
+    expect(db.state.databases).toEqual(NEW);
+  });
+
+  test.for([0, 1])(
+    "with %i DB-Servers knows its deployment under any URL, and after a restart",
+    async (dbServers, context) => {
+      const [one, other] = [await world(context, { dbServers }), await world(context, { dbServers })];
+      const identityOf = async ({ runs }) => {
+        using connection = await runs.connect();
+        return await connection.database.identify(new AbortController().signal);
+      };
+      const names = await identityOf(one);
+      await one.db.restart();
+      one.target.url = one.db.url;
+      expect(await identityOf(one)).toEqual(names);
+      expect(await identityOf(other)).not.toEqual(names);
+    },
+  );
+
+  test("for a drill is refused when another URL leads to the same server", async (context) => {
+    const { db, runs, target, restore } = await changedWorld(context);
+    runs.setup.targets.spare = { scratch: true, arangodb: { ...target, url: db.url } };
+    expect(await restore({ targetRef: { name: "spare" }, onlyIfScratch: true })).toMatchObject(untouched("NotScratch"));
+    expect(db.state.databases).toEqual(NEW);
+  });
+
   test("skips the download when the backup is local, and leaves it there", async (context) => {
     const { db, backup, restore } = await changedWorld(context, {}, { arangodb: { keepLocal: true } });
     expect((await restore()).reason).toBe("Completed");
@@ -131,4 +163,12 @@ describe.concurrent("an ArangoDB restore", () => {
     db.faults.editRestored = (state) => void state.databases.shop.orders.push("new order");
     expect((await restore()).reason).toBe("Unverified");
   });
+});
+
+test("an ArangoDB restore is unverified when counting outlasts the timeout", async (context) => {
+  const { db, proxy, runs, backup } = await changedWorld(context);
+  const hangs = hangingAt(proxy, { path: "/count", when: () => db.restores.length > 0 });
+  const restore = await restoreThatTimesOut(runs, { ...from(backup), safetyBackup: false }, hangs);
+  expect(restore).toMatchObject({ reason: "Unverified" });
+  expect(db.state.databases).toEqual(OLD);
 });

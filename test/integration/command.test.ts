@@ -3,7 +3,9 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { describeEngineContract } from "../contract/engine-contract.ts";
 import { tempDir } from "../lab/leftovers.ts";
+import { eventually } from "../support/eventually.ts";
 import { from } from "../support/local-runs.ts";
+import { restoreThatTimesOut } from "../support/timed-out.ts";
 import { localRuns } from "../support/world.ts";
 
 /** A database that is one file. */
@@ -20,16 +22,19 @@ function fileDatabase(more = {}) {
   return { file, target: { command }, read: () => readFileSync(file, "utf8") };
 }
 
+function processesOn(file) {
+  return execFileSync("ps", ["-eww", "-o", "args"], { encoding: "utf8" })
+    .split("\n")
+    .filter((line) => line.includes(file));
+}
+
 describeEngineContract("A command on this machine", () => {
   const { file, target, read } = fileDatabase();
   return {
     setup: { target },
     fill: (which) => writeFileSync(file, `${which} data\n`.repeat(1000)),
     read,
-    leftovers: () =>
-      execFileSync("ps", ["-eww", "-o", "args"], { encoding: "utf8" })
-        .split("\n")
-        .filter((line) => line.includes(file)),
+    leftovers: () => processesOn(file),
     failNextRestore() {
       writeFileSync(`${file}.fail`, "");
       return () => rmSync(`${file}.fail`, { force: true });
@@ -69,6 +74,32 @@ test("a check command decides whether a restore is verified, or rolled back", as
   db.target.command.check = ["grep", "new", db.file];
   const restore = await runs.restore(from(backup));
   expect(restore).toMatchObject({ reason: "ReadBackFailed", status: { targetState: "RolledBack" } });
+  expect(db.read()).toBe("new");
+});
+
+test("a check that hangs is stopped by the timeout, and the restore stands as unverified", async () => {
+  const db = fileDatabase();
+  const runs = await localRuns({ target: db.target });
+  const backup = await runs.backup();
+  writeFileSync(db.file, "new");
+  db.target.command.check = ["tail", "-f", db.file];
+  const hangs = eventually(() => expect(processesOn(db.file)).toContain(`tail -f ${db.file}`));
+  expect(await restoreThatTimesOut(runs, from(backup), hangs)).toMatchObject({
+    reason: "Unverified",
+    status: { phase: "Completed", warnings: [expect.stringContaining("before it had been read back")] },
+  });
+  expect(db.read()).toBe("old");
+  expect(processesOn(db.file)).toEqual([]);
+});
+
+test("a database that is downgraded after the safety backup is not written", async () => {
+  const db = fileDatabase({ version: ["sh", "-c", 'cat "$FILE.version"'] });
+  writeFileSync(`${db.file}.version`, "16.2");
+  const runs = await localRuns({ target: db.target });
+  const backup = await runs.backup();
+  writeFileSync(db.file, "new");
+  const onMoment = (moment) => moment === "Restoring" && writeFileSync(`${db.file}.version`, "15.9");
+  expect(await runs.restore(from(backup), { onMoment })).toMatchObject({ reason: "IncompatibleVersion" });
   expect(db.read()).toBe("new");
 });
 

@@ -9,6 +9,7 @@ import { makeCertificates } from "../lab/certificates.ts";
 import { eventually } from "../support/eventually.ts";
 import { from } from "../support/local-runs.ts";
 import { startProxy } from "../support/proxy.ts";
+import { hangingAt, restoreThatTimesOut } from "../support/timed-out.ts";
 import { localRuns } from "../support/world.ts";
 
 const OLD = { a: ["1", "2"], b: ["3"] };
@@ -36,6 +37,10 @@ async function changedWorld(context, options, spec) {
 }
 
 const outcomes = ({ status }) => Object.fromEntries(status.changes.map(({ name, outcome }) => [name, outcome]));
+async function identityOf(runs) {
+  using connection = await runs.connect();
+  return await connection.database.identify(new AbortController().signal);
+}
 const routes = (db, part) => db.requests.filter(({ route }) => route.includes(part));
 
 describe.concurrent("GraphDB", () => {
@@ -133,6 +138,30 @@ describe.concurrent("GraphDB", () => {
     db.faults.during = (operation) => operation === "RESTORE_BACKUP" && db.repositories.set("late", []);
     await restore({ graphdb: { removeStaleRepositories: true } });
     expect(await read(db)).toEqual({ ...OLD, late: [] });
+  });
+
+  test("plans again when a repository that it would create appears, so that an undo brings it back", async (context) => {
+    const { db, runs, restore } = await changedWorld(context);
+    db.repositories.delete("b");
+    const onMoment = (moment) =>
+      moment === "Safety backup: Publishing" && db.repositories.set("b", ['<s> <p> "late" .']);
+    const { status } = await restore({}, { onMoment });
+    expect(await read(db)).toEqual({ ...NEW, ...OLD });
+    await runs.restore({ ...from({ status: status.safetyBackup }), undo: true });
+    expect(await read(db)).toEqual({ ...NEW, b: ["late"] });
+  });
+
+  test("knows a cluster by its members, through its proxy or any node", async (context) => {
+    const double = { nodes: ["LEADER", "FOLLOWER"] };
+    const [one, other] = [await world(context, { double }), await world(context, { double })];
+    const names = await identityOf(one.runs);
+    expect(names).toHaveLength(2);
+    one.target.url = one.db.nodes[1].endpoint;
+    expect(await identityOf(one.runs)).toEqual(names);
+    expect(new Set([...names, ...(await identityOf(other.runs))]).size).toBe(4);
+    // Any other cluster may have such members too.
+    [other.db.nodes[0].address, other.db.nodes[1].address] = ["graphdb-0.graphdb:7300", "127.0.0.1:7300"];
+    expect(await identityOf(other.runs)).toEqual([]);
   });
 
   test("refuses an older server, unless told not to", async (context) => {
@@ -311,4 +340,14 @@ describe.concurrent("GraphDB", () => {
       expect(db.nodes[0].nodeState).toBe("FOLLOWER");
     });
   });
+});
+
+test("a GraphDB restore is unverified, and not rolled back, when counting outlasts the timeout", async (context) => {
+  const { db, runs, target, backup } = await changedWorld(context);
+  const proxy = await startProxy(db.url);
+  context.onTestFinished(proxy.stop);
+  target.url = proxy.url;
+  const hangs = hangingAt(proxy, { path: "/size", when: () => db.restores.length > 0 });
+  expect(await restoreThatTimesOut(runs, from(backup), hangs)).toMatchObject({ reason: "Unverified" });
+  expect(await read(db)).toEqual({ ...NEW, ...OLD });
 });

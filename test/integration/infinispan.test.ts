@@ -1,10 +1,12 @@
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { startInfinispan } from "../lab/infinispan.ts";
 import { bulkLoad } from "../support/bulk-load.ts";
 import { adminOf, importArchive, outcome, runsFor, textCache } from "../support/infinispan.ts";
 import { from } from "../support/local-runs.ts";
 import { startProxy } from "../support/proxy.ts";
+import { hangingAt, restoreThatTimesOut } from "../support/timed-out.ts";
 
 const UPLOAD_CAP = 1_000_000;
 const SCHEMA = "package shop; message Order { optional string id = 1; }";
@@ -182,6 +184,26 @@ describe("a restore", () => {
     });
   });
 
+  test("plans again when a cache that it would create appears, so that an undo brings it back", async () => {
+    await admin.cache("orders", { a: "1" });
+    const backup = await backUp();
+    await admin.wipe();
+    proxy.addRule({ method: "POST", path: "/restores/", times: 1, hold: () => admin.cache("orders", { late: "2" }) });
+    const result = await restore(backup);
+    expect(await admin.entries("orders")).toEqual({ a: "1" });
+    await undo(result);
+    expect(await admin.entries("orders")).toEqual({ late: "2" });
+  });
+
+  test("whose counting outlasts the timeout is unverified, not rolled back", async () => {
+    await admin.cache("orders", { a: "1" });
+    const backup = await backUp();
+    await admin.put("orders", { b: "2" });
+    const hangs = hangingAt(proxy, { path: "/orders?action=size" });
+    expect(await restoreThatTimesOut(runs, from(backup), hangs)).toMatchObject({ reason: "Unverified" });
+    expect(await admin.entries("orders")).toEqual({ a: "1" });
+  });
+
   test("that the server only claims to have applied is rolled back", async () => {
     await admin.cache("orders", { a: "1" });
     const backup = await backUp();
@@ -316,6 +338,22 @@ describe("quiesce", () => {
     proxy.addRule({ method: "POST", path: /\/restores\/.*-2$/, times: 1, reset: true });
     expect(await restore(backup, { quiesce: true })).toMatchObject({ phase: "Failed", targetState: "RolledBack" });
     expect(await admin.entries("orders")).toEqual({ a: "1", b: "2" });
+  });
+
+  test("of more caches than its notes can name is lifted after a kill, except for the user's own block", async () => {
+    const nameOf = (index) => String(index).padEnd(240, "x");
+    for (let index = 0; index < 70; index++) await admin.cache(nameOf(index));
+    await admin.cache("mine");
+    await admin.block("mine");
+    const [spec, name] = [{ infinispan: { quiesce: true } }, "many-blocks"];
+    await runs.killed("backup", spec, { name, moment: "Backing up on the server / save 1" });
+    expect(readFileSync(`${runs.setup.dir}/records/${name}.json`).length).toBeLessThan(4096);
+    // As if it had come this far.
+    for (const index of [0, 69]) await admin.block(nameOf(index));
+    const cancelled = await runs.backup(spec, { name, context: { cancel: AbortSignal.abort() } });
+    expect(cancelled.status.phase).toBe("Cancelled");
+    expect(await admin.blocked()).toEqual(["mine"]);
+    await admin.unblock("mine");
   });
 
   test("turns clients away during a backup and a restore, and leaves the user's own block", async () => {

@@ -274,6 +274,50 @@ test("a claim that comes into use before the first write is left alone", async (
   expect(texts()).toEqual({ file: "new" });
 });
 
+test.each([
+  ["stays", {}],
+  ["adds a file", { intruder: "x" }],
+])("a pod that mounts the claim during a restore and %s fails it, with no rollback", async (_, added) => {
+  let users = [];
+  const { runs, write, texts } = await volume({ claimUsers: async () => users });
+  write({ file: "old" });
+  const backup = await runs.backup();
+  write({ file: "new" });
+  const onMoment = (moment) => {
+    if (moment !== "Flushing to disk") return;
+    users = ["app-0"];
+    write(added);
+  };
+  expect(await runs.restore(from(backup), { onMoment })).toMatchObject({
+    reason: "TargetDisturbed",
+    message: expect.stringContaining('"app-0"'),
+    status: { phase: "Failed" },
+  });
+  expect(texts()).toEqual({ file: "old", ...added });
+});
+
+test("a restore is unverified when the cluster does not say who has the claim afterwards", async () => {
+  let isDown = false;
+  const { runs, write } = await volume({ claimUsers: async () => (isDown ? Promise.reject(new Error("down")) : []) });
+  write({ file: "old" });
+  const onMoment = (moment) => {
+    isDown ||= moment === "Flushing to disk";
+  };
+  expect(await runs.restore(from(await runs.backup()), { onMoment })).toMatchObject({ reason: "Unverified" });
+});
+
+test("a path that appears after the safety backup gets a new one, so that an undo brings it back", async () => {
+  const { root, runs, write, texts } = await volume();
+  write({ "logs/file": "old" });
+  const backup = await runs.backup();
+  empty(root);
+  const onMoment = (moment) => moment === "Safety backup: Publishing" && write({ "logs/late": "precious" });
+  const { status } = await runs.restore({ ...from(backup), volume: { paths: ["logs"] } }, { onMoment });
+  expect(texts()).toEqual({ "logs/file": "old" });
+  await runs.restore({ ...from({ status: status.safetyBackup }), undo: true });
+  expect(texts()).toEqual({ "logs/late": "precious" });
+});
+
 test("a file that someone adds during a restore fails it", async () => {
   const { runs, write, texts } = await volume();
   write({ file: "old" });

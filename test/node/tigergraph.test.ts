@@ -4,6 +4,7 @@ import { startTigerGraph } from "../doubles/tigergraph/cluster.ts";
 import { eventually } from "../support/eventually.ts";
 import { from } from "../support/local-runs.ts";
 import { startInBackground } from "../support/run-process.ts";
+import { restoreSample } from "../support/stored-samples.ts";
 import { localRuns } from "../support/world.ts";
 
 const { signal } = new AbortController();
@@ -65,6 +66,27 @@ describe.each([
     expect(await runs.backup()).toMatchObject({ reason: "ArchiveInvalid" });
     expect([...tg.leftovers(), ...(await runs.bucket.keys())]).toEqual([]);
   });
+});
+
+test.each([
+  ["1.1", 1],
+  ["2.6.0", 2],
+  ["3.7.0", 2],
+  ["4.1.4", 2],
+])("a stored sample of format 1 from version %s restores", async (version, nodeCount) => {
+  const setup = tg.install(version, { nodeCount });
+  tg.fill("new");
+  await restoreSample(`tigergraph-${version}`, setup);
+  expect(tg.graphs()).toEqual(graphs("old", nodeCount));
+});
+
+test("a cluster that is upgraded while the backup is brought to it is not written", async () => {
+  const runs = await install("4.1.4", { nodeCount: 1 });
+  const onMoment = (moment) => moment === "Downloading" && tg.write("version", "4.2.0");
+  expect(await runs.restore(quickly(await runs.backup()), { onMoment })).toMatchObject({
+    reason: "IncompatibleVersion",
+  });
+  expect([...tg.calls("backup restore"), ...tg.leftovers()]).toEqual([]);
 });
 
 test.each([

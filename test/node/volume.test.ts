@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { createClaim, startPod } from "../lab/pods.ts";
@@ -49,6 +50,28 @@ describe.concurrent("on a real node", { timeout: 600_000 }, () => {
     await tenant.restore("odd", { from });
     expect(await finished("Restore", "odd")).toMatchObject({ reason: "Completed", verified: true });
     expect(pictureOf(root)).toEqual(before);
+  });
+
+  test("a pod that mounts the claim in mid-restore fails it", async () => {
+    const root = await claim("busy");
+    const data = randomBytes(2_000_000);
+    fs.writeFileSync(`${root}/file`, data);
+    await volumeTarget("busy");
+    await tenant.storage("slow");
+    const targetRef = { name: "busy" };
+    await tenant.backup("busy", { targetRef, storageRef: { name: "slow" } });
+    await finished("Backup", "busy");
+    fs.writeFileSync(`${root}/file`, "new");
+    await tenant.patch("BackupStorage", "slow", { spec: { bandwidthLimit: "200k" } });
+    await tenant.restore("busy", { targetRef, from: { backupRef: { name: "busy" } }, safetyBackup: false });
+    await eventually(() => expect(fs.statSync(`${root}/file`, { throwIfNoEntry: false })?.size).not.toBe(3), SLOW);
+    await startPod({ namespace: tenant.namespace, name: "eager", mounts: [{ path: "/d", claimName: "busy" }] });
+    expect(await finished("Restore", "busy")).toMatchObject({
+      phase: "Failed",
+      reason: "TargetDisturbed",
+      message: expect.stringContaining('"eager"'),
+    });
+    expect(fs.readFileSync(`${root}/file`).equals(data)).toBe(true);
   });
 
   test("a claim holds backups, which a Job deletes when asked", async () => {

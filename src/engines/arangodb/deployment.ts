@@ -36,6 +36,21 @@ export async function readDbServers(client: Client, signal: AbortSignal): Promis
   return { count: servers.length, areGood: servers.every(({ Status }) => Status === "GOOD") };
 }
 
+/** A cluster's id, or a single server's. Both are kept on disk, outside of what a hot backup replaces. */
+export async function identify(client: Client, signal: AbortSignal): Promise<string[]> {
+  const id = z.string().min(1).optional();
+  let found: string | undefined;
+  if ((await readDeployment(client, signal)).isCluster) {
+    const call = { method: "GET", path: "/_admin/cluster/health" } as const;
+    found = (await client.ask(call, z.object({ ClusterId: id }), "tell its id", signal)).ClusterId;
+  } else {
+    const call = { method: "POST", path: "/_admin/backup/list" } as const;
+    found = (await client.ask(call, z.object({ result: z.object({ server: id }) }), "tell its id", signal)).result
+      .server;
+  }
+  return found ? [`arangodb ${found}`] : [];
+}
+
 /** In seconds. Undefined when both statistics, which 4.x lacks, and metrics are off. */
 export async function readUptime(client: Client, signal: AbortSignal): Promise<number | undefined> {
   const statistics = await client.send({ method: "GET", path: "/_admin/statistics" }, signal);

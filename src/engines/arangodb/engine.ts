@@ -5,7 +5,7 @@ import type { Database, DirectStorage, Engine } from "../engine.ts";
 import { backUp, cleanUpBackup } from "./backup.ts";
 import { listCollections, listDatabases } from "./census.ts";
 import { Client } from "./client.ts";
-import { readDeployment } from "./deployment.ts";
+import { identify, readDeployment } from "./deployment.ts";
 import { listHotBackups, removeHotBackup } from "./hot-backups.ts";
 import { notesSchema } from "./records.ts";
 import { assertRcloneOptions, type Remote, remoteOf } from "./remote.ts";
@@ -25,6 +25,7 @@ export const arangodbEngine: Engine<"arangodb"> = {
         await listHotBackups(client, signal);
         return { version };
       },
+      identify: (signal) => identify(client, signal),
       async isEmpty(signal) {
         if ((await listDatabases(client, signal)).some((name) => name !== "_system")) return false;
         return (await listCollections(client, "_system", signal))?.length === 0;

@@ -31,8 +31,11 @@ export async function prepareRestore(
   const { source, options, ignoreVersion, signal } = request;
   const deployment = await readDeployment(client, signal);
   const backup = await describe(client, request, deployment);
-  if (!ignoreVersion) assertVersionFits(backup.version, deployment.version);
-  await assertShapeFits(client, backup, deployment, signal);
+  const assertFits = async (target: Deployment, signal: AbortSignal): Promise<void> => {
+    if (!ignoreVersion) assertVersionFits(backup.version, target.version);
+    await assertShapeFits(client, backup, target, signal);
+  };
+  await assertFits(deployment, signal);
 
   const local = await findHotBackup(client, backup.id, signal);
   if (local && !("manifest" in source)) assertAvailable(local);
@@ -64,7 +67,9 @@ export async function prepareRestore(
     task.finished(change, "Restored");
     return result;
   }
-  return { changes: [change], warnings, safetyOptions: {}, apply };
+  const recheck = async (signal: AbortSignal): Promise<void> =>
+    assertFits(await readDeployment(client, signal), signal);
+  return { changes: [change], warnings, safetyOptions: {}, recheck, apply };
 }
 
 async function describe(

@@ -3,6 +3,7 @@ import { Failure, hasReason, toFailure } from "../../base/failure.ts";
 import { listNames } from "../../base/text.ts";
 import { poll } from "../../base/waiting.ts";
 import type { RestoreResult, RestoreTask } from "../engine.ts";
+import { FinalReadBack } from "../final-read-back.ts";
 import { digestOf, recount } from "./census.ts";
 import { type Client, isSuccess, patiently, type Reply } from "./client.ts";
 import { isAvailable, readDbServers, readUptime } from "./deployment.ts";
@@ -68,7 +69,7 @@ export async function switchToBackup(client: Client, order: Order): Promise<Rest
   }
 
   task.step("Waiting for ArangoDB to return");
-  const result = await awaitOutcome(client, book.notes, signal);
+  const result = await awaitOutcome(client, book.notes, signal, task);
   if (result) return result;
   await book.write({ request: undefined });
   throw lost;
@@ -79,6 +80,7 @@ export async function awaitOutcome(
   client: Client,
   notes: RestoreNotes,
   signal: AbortSignal,
+  task?: RestoreTask,
 ): Promise<RestoreResult | undefined> {
   const { request } = notes;
   if (!request) return undefined;
@@ -94,10 +96,16 @@ export async function awaitOutcome(
   // Nothing but the restore changes a password that worked a moment before.
   if (state === "lockedOut") return isConfirmed || !request.isCluster ? lockedOut(notes) : undefined;
 
-  const found = await patiently(() => recount(client, request.expected, signal), signal);
-  const isUnchanged = digestOf(found) === request.digestBefore;
-  const result = compare(request.expected, found, isUnchanged);
-  return isConfirmed || (result.verified && !isUnchanged) ? result : undefined;
+  let isUnchanged = false;
+  const read = async (signal: AbortSignal): Promise<RestoreResult> => {
+    const found = await patiently(() => recount(client, request.expected, signal), signal);
+    isUnchanged = digestOf(found) === request.digestBefore;
+    return compare(request.expected, found, isUnchanged);
+  };
+  if (isConfirmed) return task ? new FinalReadBack(task).run(read) : read(signal);
+  // Only the counts can tell whether the restore was applied at all.
+  const result = await read(signal);
+  return result.verified && !isUnchanged ? result : undefined;
 }
 
 async function awaitReturn(

@@ -18,6 +18,7 @@ import type {
   RestoreTask,
   Snapshot,
 } from "../engine.ts";
+import { FinalReadBack } from "../final-read-back.ts";
 import { checkedDump } from "./dump-check.ts";
 
 const UNKNOWN_VERSION = "unknown";
@@ -85,8 +86,11 @@ export class CommandDatabase implements Database<"command"> {
     if (!artifact || others.length > 0) {
       throw new Failure("ManifestInvalid", "A backup of a command target must hold exactly one dump. Use another.");
     }
-    const version = await this.#version(await this.#choosePod(signal), signal);
-    if (!ignoreVersion) assertAccepts(version, source.manifest.engine.version);
+    const recheck = async (signal: AbortSignal): Promise<void> => {
+      const version = await this.#version(await this.#choosePod(signal), signal);
+      if (!ignoreVersion) assertAccepts(version, source.manifest.engine.version);
+    };
+    await recheck(signal);
 
     const apply = async (task: RestoreTask): Promise<RestoreResult> => {
       const pod = await this.#choosePod(task.signal);
@@ -100,7 +104,7 @@ export class CommandDatabase implements Database<"command"> {
       task.finished(WHOLE_DATABASE, "Restored");
       return result;
     };
-    return { changes: [WHOLE_DATABASE], warnings: [], safetyOptions: {}, apply };
+    return { changes: [WHOLE_DATABASE], warnings: [], safetyOptions: {}, recheck, apply };
   }
 
   /** The exit code went to the process that died, so the outcome stays unknown. */
@@ -141,13 +145,15 @@ export class CommandDatabase implements Database<"command"> {
       return { verified: false, warnings: ["The restored data was not read back: the target has no check command."] };
     }
     task.step("Checking");
-    try {
-      await shellIn(pod, this.#reach).run({ ...this.#command("check"), id: task.attemptId }, task.signal);
-      return { verified: true, warnings: [] };
-    } catch (error) {
-      if (!hasReason(error, "CommandFailed")) throw error;
-      throw new Failure("ReadBackFailed", messageOf(error), { cause: error });
-    }
+    return new FinalReadBack(task).run(async (signal) => {
+      try {
+        await shellIn(pod, this.#reach).run({ ...this.#command("check"), id: task.attemptId }, signal);
+        return { verified: true, warnings: [] };
+      } catch (error) {
+        if (signal.aborted || !hasReason(error, "CommandFailed")) throw error;
+        throw new Failure("ReadBackFailed", messageOf(error), { cause: error });
+      }
+    });
   }
 }
 

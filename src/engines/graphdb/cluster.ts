@@ -2,7 +2,7 @@ import * as z from "zod";
 import { Failure, toFailure } from "../../base/failure.ts";
 import { type Client, isSuccess } from "./client.ts";
 
-const nodeStatus = z.object({ nodeState: z.string(), endpoint: z.string().nullish() });
+const nodeStatus = z.object({ nodeState: z.string(), endpoint: z.string().nullish(), address: z.string().nullish() });
 const VOTING_STATES = new Set(["LEADER", "FOLLOWER"]);
 
 interface Writer {
@@ -12,8 +12,8 @@ interface Writer {
 
 /** Where recovery requests go: a single server, the cluster proxy or the leader. Fails without a quorum. */
 export async function findWriter(client: Client, signal: AbortSignal): Promise<Writer> {
-  const nodes = await client.getJson("/rest/cluster/group/status", z.array(nodeStatus), "list its nodes", signal);
-  if (!nodes?.length) return { client, isCluster: false };
+  const nodes = await listNodes(client, signal);
+  if (nodes.length === 0) return { client, isCluster: false };
 
   const leader = nodes.find(({ nodeState }) => nodeState === "LEADER");
   const voting = nodes.filter(({ nodeState }) => VOTING_STATES.has(nodeState)).length;
@@ -28,6 +28,19 @@ export async function findWriter(client: Client, signal: AbortSignal): Promise<W
   const own = await client.getJson("/rest/cluster/node/status", nodeStatus, "report its state", signal);
   const isLeader = !own || own.nodeState === "LEADER";
   return { client: isLeader ? client : client.peer(leader.endpoint ?? ""), isCluster: true };
+}
+
+/**
+ * A cluster's proxy and each of its nodes list the same members. Only a full host name tells one cluster from another,
+ * and a single server has no name for itself at all.
+ */
+export async function identify(client: Client, signal: AbortSignal): Promise<string[]> {
+  const members = (await listNodes(client, signal)).flatMap(({ address }) => address ?? []);
+  return members.filter((address) => /^[^.]+\.[^.]+\.[^:]*[a-z]\.?:\d+$/i.test(address)).map((one) => `graphdb ${one}`);
+}
+
+async function listNodes(client: Client, signal: AbortSignal): Promise<z.output<typeof nodeStatus>[]> {
+  return (await client.getJson("/rest/cluster/group/status", z.array(nodeStatus), "list its nodes", signal)) ?? [];
 }
 
 async function isProxy(client: Client, signal: AbortSignal): Promise<boolean> {

@@ -4,7 +4,7 @@ import type { Database, Engine } from "../engine.ts";
 import { checkArchive, partsOf } from "./archive.ts";
 import { backUp } from "./backup.ts";
 import { Client } from "./client.ts";
-import { findWriter } from "./cluster.ts";
+import { findWriter, identify } from "./cluster.ts";
 import { notesSchema } from "./records.ts";
 import { prepareRestore } from "./restore.ts";
 import { countStatements, listRepositories, readVersion, runningOperation, waitUntilIdle } from "./server.ts";
@@ -24,6 +24,7 @@ export const graphdbEngine: Engine<"graphdb"> = {
         await runningOperation((await findWriter(client, signal)).client, signal);
         return { version: version.text };
       },
+      identify: (signal) => identify(client, signal),
       isEmpty: (signal) => isEmpty(client, signal),
       backUp: (task) => backUp(client, task, secrets),
       prepareRestore: (request) => prepareRestore(client, request, secrets),

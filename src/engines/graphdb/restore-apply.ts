@@ -2,12 +2,13 @@ import type { Change } from "../../api/restore.ts";
 import { Failure, hasReason, toFailure } from "../../base/failure.ts";
 import { listNames } from "../../base/text.ts";
 import type { RestoreResult, RestoreTask } from "../engine.ts";
+import { FinalReadBack } from "../final-read-back.ts";
 import { type Client, isSuccess } from "./client.ts";
 import { findWriter, truncateLog } from "./cluster.ts";
 import { CATCH_UP_MS, type Expected, readBack } from "./read-back.ts";
 import type { Notes } from "./records.ts";
 import type { Recovery } from "./requests.ts";
-import type { Plan } from "./restore-plan.ts";
+import { changesOf, type Plan } from "./restore-plan.ts";
 import { assertIdle, removeRepository, runningOperation, waitUntilIdle } from "./server.ts";
 
 /** GraphDB answers only once it has applied the archive. This ends the wait on a connection that died unnoticed. */
@@ -45,7 +46,7 @@ export async function applyPlan(order: Order): Promise<RestoreResult> {
   application.throwIfAnyFailed();
   const { doubts } = application;
   const warnings = isCluster && order.truncates ? await truncateLog(client, task.signal) : [];
-  return { verified: doubts.length === 0, warnings: [...doubts, ...warnings] };
+  return { verified: doubts.length === 0, warnings: [...new Set(doubts), ...warnings] };
 }
 
 class Application {
@@ -55,13 +56,14 @@ class Application {
   readonly #failures: { names: string[]; failure: Failure }[] = [];
   readonly #client: Client;
   readonly #order: Order;
+  readonly #finalReadBack: FinalReadBack;
   #hasBegun = false;
 
   constructor(client: Client, order: Order) {
-    const { restore, remove, system } = order.plan;
-    this.unreached = new Set([...restore, ...remove, ...(system ? [system] : [])]);
+    this.unreached = new Set(changesOf(order.plan));
     this.#client = client;
     this.#order = order;
+    this.#finalReadBack = new FinalReadBack(order.task);
   }
 
   async restoreRepositories(): Promise<void> {
@@ -70,10 +72,10 @@ class Application {
     if (!task.continueOnFailure || plan.restore.length === 1) return this.#restoreTogether(plan.restore);
     // Every request carries the whole archive. An undo may be repeated, so it first tries to do with one.
     if (isUndo) {
-      await this.#restoreTogether(plan.restore);
+      await this.#restoreTogether(plan.restore, { mayRepeat: true });
       if (this.#failures.splice(0).length === 0) return;
     }
-    for (const change of plan.restore) await this.#restoreTogether([change]);
+    for (const change of plan.restore) await this.#restoreTogether([change], { mayRepeat: isUndo });
   }
 
   async remove(change: Change): Promise<void> {
@@ -107,14 +109,19 @@ class Application {
     throw new Failure(first.failure.reason, `Failed: ${failed}. ${first.failure.message}`, { cause: first.failure });
   }
 
-  async #restoreTogether(changes: Change[]): Promise<void> {
+  async #restoreTogether(changes: Change[], { mayRepeat = false } = {}): Promise<void> {
     const { task, expectedOf } = this.#order;
     if (!(await this.#send("Restoring", changes))) return;
     task.step("Reading back");
     const giveUpAt = performance.now() + CATCH_UP_MS;
+    const isWhole = this.unreached.size === 0 && this.#failures.length === 0 && !mayRepeat;
     for (const change of changes) {
+      const read = async (signal: AbortSignal): Promise<RestoreResult> => {
+        const warnings = await readBack(this.#client, expectedOf(change.name), giveUpAt, signal);
+        return { verified: warnings.length === 0, warnings };
+      };
       await this.#guard([change], async () => {
-        this.doubts.push(...(await readBack(this.#client, expectedOf(change.name), giveUpAt, task.signal)));
+        this.doubts.push(...(await (isWhole ? this.#finalReadBack.run(read) : read(task.signal))).warnings);
         task.finished(change, "Restored");
       });
     }

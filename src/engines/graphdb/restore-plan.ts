@@ -19,6 +19,10 @@ export interface Plan {
   system: Change | undefined;
 }
 
+export function changesOf({ restore, remove, system }: Plan): Change[] {
+  return [...restore, ...remove, ...(system ? [system] : [])];
+}
+
 export function planRestore(options: RestoreBlock<"graphdb">, inventory: Inventory): Plan {
   const { existing } = inventory;
   const chosen = [...new Set(options.repositories ?? inventory.archived)];

@@ -2,6 +2,7 @@ import type { Artifact } from "../../archive/manifest.ts";
 import { Failure } from "../../base/failure.ts";
 import type { Secrets } from "../../base/secrets.ts";
 import type { PreparedRestore, RestoreRequest, StoredBackup } from "../engine.ts";
+import { assertSameChanges } from "../recheck.ts";
 import { checkArchive } from "./archive.ts";
 import type { Client } from "./client.ts";
 import { findWriter } from "./cluster.ts";
@@ -9,7 +10,7 @@ import type { Expected } from "./read-back.ts";
 import { detailsSchema } from "./records.ts";
 import { bucketUriOf, cloudRequest, type Recovery, streamedRestore } from "./requests.ts";
 import { applyPlan } from "./restore-apply.ts";
-import { assertAccepts, planRestore, planUndo } from "./restore-plan.ts";
+import { assertAccepts, changesOf, type Plan, planRestore, planUndo } from "./restore-plan.ts";
 import { assertIdle, listRepositories, readVersion } from "./server.ts";
 
 export async function prepareRestore(
@@ -29,14 +30,15 @@ export async function prepareRestore(
 
   // Our checksum only proves that these are the bytes that were stored, and GraphDB does not check before it deletes.
   const archive = artifact && (await checkArchive(source.read(artifact)));
-  if (archive && !ignoreVersion) assertAccepts(version, manifest.engine.version, archive);
-  const inventory = {
-    archived: [...(archive?.repositories.keys() ?? [])],
-    hasSystemData: archive?.hasSystemData ?? false,
-    existing: [...(await listRepositories(client, signal)).keys()],
+  const planOn = async (server: Client, signal: AbortSignal): Promise<{ plan: Plan; existing: string[] }> => {
+    if (archive && !ignoreVersion) assertAccepts(await readVersion(server, signal), manifest.engine.version, archive);
+    const existing = [...(await listRepositories(server, signal)).keys()];
+    const archived = [...(archive?.repositories.keys() ?? [])];
+    const inventory = { archived, hasSystemData: archive?.hasSystemData ?? false, existing };
+    return { plan: undo ? planUndo(undo, inventory) : planRestore(options, inventory), existing };
   };
-  const plan = undo ? planUndo(undo, inventory) : planRestore(options, inventory);
-  const changes = [...plan.restore, ...plan.remove, ...(plan.system ? [plan.system] : [])];
+  const { plan, existing } = await planOn(client, signal);
+  const changes = changesOf(plan);
   if (changes.length === 0 && !undo) {
     throw new Failure("InvalidSpec", "This restore would change nothing. Name repositories, or set systemData: true.");
   }
@@ -59,8 +61,12 @@ export async function prepareRestore(
     changes,
     warnings: archive?.warnings ?? [],
     safetyOptions: {
-      repositories: atRisk.filter((id) => inventory.existing.includes(id)),
+      repositories: atRisk.filter((id) => existing.includes(id)),
       systemData: plan.system !== undefined,
+    },
+    async recheck(signal) {
+      const now = await planOn((await findWriter(entry, signal)).client, signal);
+      assertSameChanges(changes, changesOf(now.plan));
     },
     apply: (task) =>
       applyPlan({ entry, plan, task, requestFor, expectedOf, isUndo: Boolean(undo), truncates: options.truncateLog }),

@@ -12,7 +12,7 @@ import { invalid } from "./archive/invalid.ts";
 import { packArchive } from "./archive/pack.ts";
 import { type Archive, type ArchivedPart, counterPart, scanArchive } from "./archive/scan.ts";
 import { oversizeProblem, type UploadLimits } from "./archive/upload-limits.ts";
-import { newNotes } from "./notes.ts";
+import { newNotes, withBlocks } from "./notes.ts";
 import { assertArchivable, assertPresent, isBuiltIn, KINDS, type Kind, kinds, label, type Selection } from "./parts.ts";
 import { block, listBlocked, unblock } from "./rest/blocking.ts";
 import { assertIdle, awaitEnding, forget, forgottenFailure, operationPath, startBackup } from "./rest/operations.ts";
@@ -89,14 +89,12 @@ async function chooseParts(server: Server, selection: Selection): Promise<Map<Ki
 async function produce(server: Server, task: Task, caches: string[]): Promise<string> {
   await assertIdle(server, "backups");
   const notes = newNotes("backups", task.attemptId, server.pod);
-  if (task.options.quiesce) {
-    const already = await listBlocked(server);
-    notes.blocked = caches.filter((name) => !already.has(name));
-  }
-  await task.saveNotes(notes);
+  const blockedBefore = task.options.quiesce ? await listBlocked(server) : new Set<string>();
+  const quiesced = task.options.quiesce ? caches.filter((name) => !blockedBefore.has(name)) : [];
+  await task.saveNotes(withBlocks(notes, quiesced, blockedBefore));
   task.step("Backing up on the server");
   await task.fence();
-  for (const cache of notes.blocked) await block(server, cache);
+  for (const cache of quiesced) await block(server, cache);
 
   // To the server an empty list means all, and a kind that is absent means none.
   const lists = Object.values(KINDS).map(({ option, resource }) => [resource, task.options[option] ?? ["*"]] as const);
@@ -118,9 +116,9 @@ async function produce(server: Server, task: Task, caches: string[]): Promise<st
     await forget(server, "backups", notes.name);
   }
 
-  if (notes.blocked.length > 0) {
-    await unblock(server, notes.blocked);
-    await task.saveNotes({ ...notes, blocked: [] });
+  if (quiesced.length > 0) {
+    await unblock(server, quiesced);
+    await task.saveNotes(notes);
   }
   return notes.name;
 }

@@ -1,5 +1,5 @@
 import type { Notes } from "./notes.ts";
-import { unblock } from "./rest/blocking.ts";
+import { listBlocked, unblock } from "./rest/blocking.ts";
 import { assertIdle, awaitEnding, forget, listOperations, startBackup } from "./rest/operations.ts";
 import type { Server } from "./rest/server.ts";
 
@@ -10,14 +10,18 @@ export async function awaitUploads(server: Server, notes: Notes): Promise<string
   return names;
 }
 
+async function letClientsIn(server: Server, { blocked, blockedAllBut }: Notes): Promise<void> {
+  await unblock(server, blockedAllBut ? [...(await listBlocked(server)).difference(new Set(blockedAllBut))] : blocked);
+}
+
 export async function cleanUp(server: Server, notes: Notes, { succeeded }: { succeeded: boolean }): Promise<void> {
   if (notes.collection === "restores") {
     const uploads = await awaitUploads(server, notes);
-    await unblock(server, notes.blocked);
+    await letClientsIn(server, notes);
     for (const name of uploads) await forget(server, "restores", name);
     return;
   }
-  await unblock(server, notes.blocked);
+  await letClientsIn(server, notes);
   const status = await forget(server, "backups", notes.name);
   if (status === 404 && !succeeded) {
     // A restart makes the server forget a backup but keep its files. It deletes them with a new one of that name.

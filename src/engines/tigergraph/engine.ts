@@ -43,7 +43,11 @@ function databaseAt(base: Pick<Cluster, "target" | "reach" | "env">): Database<"
       throw new Failure("Unsupported", "Lifeboat cannot tell whether TigerGraph is empty. Remove onlyIfEmpty.");
     },
     backUp: (task) => withCluster(task.signal, (cluster) => backUp(cluster, task)),
-    prepareRestore: (request) => withCluster(request.signal, (cluster) => prepareRestore(cluster, request)),
+    async prepareRestore(request) {
+      // A plan may be made again because the pods or the version have changed.
+      known = await survey(base, request.signal);
+      return withCluster(request.signal, (cluster) => prepareRestore(cluster, request));
+    },
 
     async settleRestore(saved, signal) {
       const notes = parseNotes(saved);

@@ -3,8 +3,9 @@ import type { Change } from "../../api/restore.ts";
 import { Failure, messageOf } from "../../base/failure.ts";
 import { parseVersion } from "../../base/version.ts";
 import type { PreparedRestore, RestoreRequest, RestoreResult, RestoreTask, StoredBackup } from "../engine.ts";
+import { planOutdated } from "../recheck.ts";
 import { checkUnion, invalid, type Metadata, readFileArchive, readMetadata, readShare, type Share } from "./archive.ts";
-import { type Cluster, onEveryNode, script } from "./cluster.ts";
+import { type Cluster, onEveryNode, script, survey } from "./cluster.ts";
 import { checkRoom, measureDisks, PACKING_RATIO } from "./disk.ts";
 import { assertVersionAccepts, checkedName, generationOf } from "./generation.ts";
 import { findLocalBackup } from "./local-backups.ts";
@@ -74,7 +75,14 @@ export async function prepareRestore(cluster: Cluster, request: Request): Promis
     task.finished(ALL_GRAPHS, "Restored");
     return conclude(cluster, log.oldData, notes.removeOldData, task.signal);
   };
-  return { changes: [ALL_GRAPHS], warnings, safetyOptions: { continueOnLowDisk: options.continueOnLowDisk }, apply };
+  const recheck = async (signal: AbortSignal): Promise<void> => {
+    const now = await survey(cluster, signal);
+    const podsOf = ({ nodes }: Cluster): string => nodes.map(({ pod }) => pod.uid).join();
+    if (now.version !== cluster.version) throw planOutdated("TigerGraph's version");
+    if (podsOf(now) !== podsOf(cluster)) throw planOutdated("the set of pods");
+  };
+  const safetyOptions = { continueOnLowDisk: options.continueOnLowDisk };
+  return { changes: [ALL_GRAPHS], warnings, safetyOptions, recheck, apply };
 }
 
 async function inspectLocal(cluster: Cluster, id: string, { ignoreVersion, signal }: Request): Promise<Source> {

@@ -1,9 +1,10 @@
 import type { ByteStream } from "../../base/bytes.ts";
 import { Failure } from "../../base/failure.ts";
 import { formatSize } from "../../base/size.ts";
-import { listNames, printable } from "../../base/text.ts";
+import { printable } from "../../base/text.ts";
 import type { ArchiveSummary, Database, Engine, EngineReach, PreparedRestore, RestoreRequest } from "../engine.ts";
 import { assertPlainTar, readVolumeArchive, type VolumeEntry } from "./archive.ts";
+import { assertFree, type ClaimUsers } from "./claim-users.ts";
 import { Cursor } from "./cursor.ts";
 import { listFolder, onDisk, pausing } from "./disk.ts";
 import { Packer } from "./pack.ts";
@@ -76,17 +77,9 @@ function mountedVolume(root: string, claimName: string, reach: EngineReach): Dat
 async function prepare(
   root: string,
   request: RestoreRequest<"volume">,
-  users: (signal: AbortSignal) => Promise<string[]>,
+  users: ClaimUsers,
 ): Promise<PreparedRestore<"volume">> {
-  const assertFree = async (signal: AbortSignal): Promise<void> => {
-    const pods = await users(signal);
-    if (pods.length === 0) return;
-    throw new Failure(
-      "ClaimInUse",
-      `The claim is in use by pod ${listNames(pods, 3)}. Scale its workload to 0, then create the Restore again.`,
-    );
-  };
-  await assertFree(request.signal);
+  await assertFree(users, request.signal);
   const pause = pausing(() => request.signal.throwIfAborted());
   const plan = await planRestore(root, archiveOf(request), request, pause);
   const { changes, warnings } = plan;
@@ -96,15 +89,11 @@ async function prepare(
     changes,
     warnings,
     safetyOptions: { paths: present.map(textOf) },
-    async apply(task) {
-      // Verifying and the safety backup may have taken hours.
-      await assertFree(task.signal);
-      const warnings = await applyPlan(root, archiveOf(request), plan, task);
-      const late = await users(task.signal).catch(() => []);
-      if (late.length === 0) return { verified: true, warnings };
-      const warning = `Pod ${listNames(late, 3)} began to use the claim during the restore, and may have changed it.`;
-      return { verified: false, warnings: [...warnings, warning] };
+    async recheck(signal) {
+      await assertFree(users, signal);
+      await plan.assertStillFits(pausing(() => signal.throwIfAborted()));
     },
+    apply: (task) => applyPlan({ root, archive: archiveOf(request), plan, users }, task),
   };
 }
 

@@ -5,6 +5,7 @@ import { Failure } from "../../base/failure.ts";
 import { formatSize } from "../../base/size.ts";
 import { listNames } from "../../base/text.ts";
 import type { RestoreRequest } from "../engine.ts";
+import { assertSameChanges } from "../recheck.ts";
 import { readVolumeArchive, scopeOf } from "./archive.ts";
 import { takeCensus } from "./census.ts";
 import { Cursor } from "./cursor.ts";
@@ -20,6 +21,8 @@ export interface RestorePlan {
   standIns: Map<Path, Path>;
   changes: Change[];
   warnings: string[];
+  /** Looks at the volume again, without reading the archive. */
+  assertStillFits(pause: Pause): Promise<void>;
 }
 
 /** Reads the whole archive, looks at the volume, and writes nothing. */
@@ -42,12 +45,23 @@ export async function planRestore(
   // What an undo names and its safety backup lacks was created by the restore, and goes.
   const selection = undo ? asked : asked.intersect(scope);
   const replaces = options.mode === "Replace";
-  const changes = changesTo(root, selection, (path) => {
-    if (undo && !scope.has(path)) return "Remove";
-    return replaces ? "Replace" : "Merge";
-  });
-  if (!undo) await assertRoom(root, selection, dataBytes, pause);
-  return { selection, replaces, standIns, changes, warnings: special.warnings("Pipes and devices that are left out") };
+  const look = async (pause: Pause): Promise<Change[]> => {
+    const changes = changesTo(root, selection, (path) => {
+      if (undo && !scope.has(path)) return "Remove";
+      return replaces ? "Replace" : "Merge";
+    });
+    if (!undo) await assertRoom(root, selection, dataBytes, pause);
+    return changes;
+  };
+  const changes = await look(pause);
+  return {
+    selection,
+    replaces,
+    standIns,
+    changes,
+    warnings: special.warnings("Pipes and devices that are left out"),
+    assertStillFits: async (pause) => assertSameChanges(changes, await look(pause)),
+  };
 }
 
 async function survey(

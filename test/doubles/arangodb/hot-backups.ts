@@ -43,7 +43,7 @@ export const backupRoutes = {
     const { id } = checkFields(body, { id: "string" });
     if (id && !db.disk.entry(id)) throw new ArangoError(404, 404, `failed to locate backup '"${id}"'`);
     const list = Object.fromEntries((id ? [id] : db.disk.ids().reverse()).map((id) => [id, db.disk.entry(id)]));
-    return [200, db.isCluster ? { list } : { server: "SNGL-1", list }];
+    return [200, db.isCluster ? { list } : { server: `SNGL-${db.id}`, list }];
   },
 
   delete(db, body) {

@@ -40,6 +40,7 @@ export async function startArangoDbDouble({ dbServers = 0, version = "3.12.10", 
   const temp = tempDir("arangodb");
   const names = Array.from({ length: dbServers }, () => `PRMR-${randomUUID()}`).sort();
   const db = {
+    id: randomUUID(),
     version,
     restartMs,
     isCluster: dbServers > 0,
@@ -167,7 +168,8 @@ function readRoute(db, { url, path, database }) {
       name,
       { Role: "DBSERVER", Status: db.isRestoring ? "BAD" : "GOOD" },
     ]);
-    return { Health: { "CRDN-1": { Role: "COORDINATOR", Status: "GOOD" }, ...Object.fromEntries(servers) } };
+    const Health = { "CRDN-1": { Role: "COORDINATOR", Status: "GOOD" }, ...Object.fromEntries(servers) };
+    return { ClusterId: db.id, Health };
   }
   if (path === "/_api/database") return { error: false, code: 200, result: Object.keys(db.state.databases) };
 

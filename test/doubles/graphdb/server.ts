@@ -17,6 +17,7 @@ import { Refusal, recoveryRoutes } from "./recovery.ts";
  */
 export async function startGraphDbDouble(options = {}) {
   const { version = "10.8.9", users, nodes = [], tls, basePath = "", idleReply = "{}" } = options;
+  const domain = `graphdb-headless.${randomUUID()}.svc.cluster.local`;
   const db = {
     version,
     users: users ?? {},
@@ -24,7 +25,7 @@ export async function startGraphDbDouble(options = {}) {
     idleReply,
     repositories: new Map<string, string[]>(),
     tokens: new Map<string, string>(),
-    nodes: nodes.map((nodeState) => ({ nodeState, endpoint: "" })),
+    nodes: nodes.map((nodeState, index) => ({ nodeState, endpoint: "", address: `graphdb-${index}.${domain}:7300` })),
     operation: undefined,
     logEntries: 0,
     restores: [],

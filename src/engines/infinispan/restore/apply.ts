@@ -2,12 +2,13 @@ import type { ByteStream } from "../../../base/bytes.ts";
 import { Failure, toFailure } from "../../../base/failure.ts";
 import { listNames } from "../../../base/text.ts";
 import type { RestoreResult, RestoreTask } from "../../engine.ts";
+import { FinalReadBack } from "../../final-read-back.ts";
 import { cacheOfEntries } from "../archive/layout.ts";
 import type { Packable } from "../archive/pack.ts";
 import { piecesOf } from "../archive/pieces.ts";
 import type { UploadLimits } from "../archive/upload-limits.ts";
 import { type ZipFile, zipFiles } from "../archive/zip.ts";
-import { type Notes, newNotes } from "../notes.ts";
+import { newNotes, withBlocks } from "../notes.ts";
 import { label } from "../parts.ts";
 import { block, listBlocked, unblock } from "../rest/blocking.ts";
 import { clearCache, removePart } from "../rest/resources.ts";
@@ -15,6 +16,9 @@ import type { Server } from "../rest/server.ts";
 import { readBack } from "./read-back.ts";
 import type { Step } from "./steps.ts";
 import { batchedBytes, Uploader } from "./uploader.ts";
+
+/** The result goes into the notes, and each of thousands of parts may have a doubt of its own. */
+const MAX_DOUBTS = 20;
 
 export interface Plan {
   server: Server;
@@ -30,12 +34,11 @@ export async function applySteps(plan: Plan, task: RestoreTask): Promise<Restore
   const server = { ...plan.server, signal: task.signal };
   const notes = newNotes("restores", task.attemptId, server.pod);
   const blockedBefore = await listBlocked(server);
-  if (plan.quiesce) {
-    notes.blocked = plan.steps.filter(({ load, name }) => load && !blockedBefore.has(name)).map(({ name }) => name);
-  }
-  await task.saveNotes(notes);
-  const result = await new Writer({ ...plan, server }, task, notes, blockedBefore).run();
-  await task.saveNotes({ ...notes, blocked: [], result });
+  const loaded = plan.quiesce ? plan.steps.filter(({ load }) => load).map(({ name }) => name) : [];
+  const quiesced = new Set(loaded).difference(blockedBefore);
+  await task.saveNotes(withBlocks(notes, [...quiesced], blockedBefore));
+  const result = await new Writer({ ...plan, server }, task, notes.name, { quiesced, blockedBefore }).run();
+  await task.saveNotes({ ...notes, result });
   return result;
 }
 
@@ -46,20 +49,27 @@ class Writer {
   readonly #blockedBefore: Set<string>;
   readonly #quiesced: Set<string>;
   readonly #uploader: Uploader;
+  readonly #finalReadBack: FinalReadBack;
   readonly #untouched: Set<Step>;
   /** Written, but not to be counted until clients are let back in. */
   readonly #uncounted: Step[] = [];
   readonly #failures: Failure[] = [];
-  readonly #doubts: string[] = [];
+  readonly #doubts = new Set<string>();
 
-  constructor(plan: Plan, task: RestoreTask, notes: Notes, blockedBefore: Set<string>) {
+  constructor(
+    plan: Plan,
+    task: RestoreTask,
+    prefix: string,
+    blocks: Record<"quiesced" | "blockedBefore", Set<string>>,
+  ) {
     this.#plan = plan;
     this.#task = task;
-    this.#blockedBefore = blockedBefore;
-    this.#quiesced = new Set(notes.blocked);
+    this.#finalReadBack = new FinalReadBack(task);
+    this.#blockedBefore = blocks.blockedBefore;
+    this.#quiesced = blocks.quiesced;
     this.#untouched = new Set(plan.steps);
     this.#uploader = new Uploader(plan.server, {
-      prefix: notes.name,
+      prefix,
       version: plan.version,
       fence: () => task.fence(),
     });
@@ -83,7 +93,7 @@ class Writer {
       }
     }
     const [first, ...more] = this.#failures;
-    if (!first) return { verified: this.#doubts.length === 0, warnings: this.#doubts };
+    if (!first) return { verified: this.#doubts.size === 0, warnings: shortened([...this.#doubts]) };
     const others = more.length > 0 ? ` ${more.length} more failed: see status.changes.` : "";
     throw new Failure(first.reason, first.message + others, { cause: first });
   }
@@ -123,7 +133,7 @@ class Writer {
       if (isQuiesced) this.#uncounted.push(first);
       else await this.#confirm(steps);
     });
-    this.#task.stopIfAsked();
+    if (this.#untouched.size > 0) this.#task.stopIfAsked();
   }
 
   /** Packs each piece while the server works on the one before. */
@@ -150,7 +160,13 @@ class Writer {
   }
 
   async #confirm(steps: Step[]): Promise<void> {
-    this.#doubts.push(...(await readBack(this.#plan.server, steps, this.#blockedBefore)));
+    const read = async (signal: AbortSignal): Promise<RestoreResult> => {
+      const warnings = await readBack({ ...this.#plan.server, signal }, steps, this.#blockedBefore);
+      return { verified: warnings.length === 0, warnings };
+    };
+    const isWhole = this.#untouched.size === 0 && this.#failures.length === 0;
+    const { warnings } = await (isWhole ? this.#finalReadBack.run(read) : read(this.#task.signal));
+    for (const warning of warnings) this.#doubts.add(warning);
     for (const { change } of steps) this.#task.finished(change, "Restored");
   }
 
@@ -166,6 +182,11 @@ class Writer {
       this.#failures.push(failure);
     }
   }
+}
+
+function shortened(doubts: string[]): string[] {
+  const more = doubts.length - MAX_DOUBTS;
+  return more > 0 ? [...doubts.slice(0, MAX_DOUBTS), `More parts that are unverified: ${more}.`] : doubts;
 }
 
 /** Neighbours of one kind share an upload, except caches, which each have their own outcome. */

@@ -3,6 +3,7 @@ import { Failure } from "../../../base/failure.ts";
 import { listNames, printable } from "../../../base/text.ts";
 import { compareVersions, parseVersion } from "../../../base/version.ts";
 import type { PreparedRestore, RestoreRequest } from "../../engine.ts";
+import { assertSameChanges, planOutdated } from "../../recheck.ts";
 import { atInitialValue } from "../archive/counters.ts";
 import { type ArchivedPart, scanArchive } from "../archive/scan.ts";
 import { oversizeProblem, type UploadLimits } from "../archive/upload-limits.ts";
@@ -10,10 +11,10 @@ import { KINDS, type Kind, kinds, label, type Selection } from "../parts.ts";
 import { listBlocked } from "../rest/blocking.ts";
 import { isSameConfiguration, listConfigurations } from "../rest/configurations.ts";
 import { listParts, readSchema } from "../rest/resources.ts";
-import type { Server } from "../rest/server.ts";
+import { describeServer, type Server } from "../rest/server.ts";
 import { forVersion } from "./adapt.ts";
 import { applySteps } from "./apply.ts";
-import { chooseBySelection, chooseToUndo } from "./choose.ts";
+import { type Choice, chooseBySelection, chooseToUndo } from "./choose.ts";
 import { interpretOrRefuse, type Planning, planCache } from "./plan-cache.ts";
 import { type Step, stepOf } from "./steps.ts";
 import { assertAccepts } from "./uploader.ts";
@@ -39,18 +40,52 @@ export async function prepareRestore(
   if (!request.ignoreVersion) assertNotNewer(archive.version, server);
   const choice = undo ? chooseToUndo(archive, undo) : chooseBySelection(archive, options);
 
+  const sourceNodes = z.int().positive().safeParse(source.manifest.engine.details?.nodes).data;
+  const wishes = { archive, options, isUndo: undo !== undefined, sourceNodes };
+  const { planning, steps } = await planSteps(server, wishes, choice);
+  for (const { kind, name, load, uploadBytes } of steps) {
+    const problem = oversizeProblem(label(kind, load?.from ?? name), uploadBytes, limits);
+    if (problem) throw new Failure("IncompatibleTarget", problem);
+  }
+  await assertAccepts(server, steps, limits);
+
+  const plan = { server, steps, limits, version: archive.version, quiesce: options.quiesce };
+  const changes = steps.map(({ change }) => change);
+  return {
+    changes,
+    warnings: planning.warnings,
+    safetyOptions: { ...touchedBy(steps), quiesce: options.quiesce },
+    rollbackCaveat: localCacheCaveat(planning, steps),
+    async recheck(signal) {
+      const now = await describeServer(server.client, signal);
+      if (now.version !== server.version) throw planOutdated("Infinispan's version");
+      const again = (await planSteps(now, wishes, choice)).steps;
+      assertSameChanges(
+        changes,
+        again.map(({ change }) => change),
+      );
+      const moved = again.find(({ first }, index) => first !== steps[index]?.first);
+      if (moved) throw planOutdated(`the ${label(moved.kind, moved.name)}`);
+    },
+    apply: (task) => applySteps({ ...plan, read: () => source.read(artifact) }, task),
+  };
+}
+
+async function planSteps(
+  server: Server,
+  wishes: Pick<Planning, "archive" | "options" | "isUndo" | "sourceNodes">,
+  choice: Choice,
+): Promise<{ planning: Planning; steps: Step[] }> {
   const present = {} as Planning["present"];
   for (const kind of kinds) present[kind] = new Set(await listParts(server, kind));
+  const { isConfigurationOnly } = wishes.archive;
   const planning: Planning = {
+    ...wishes,
     server,
-    archive,
-    options,
-    isUndo: undo !== undefined,
-    sourceNodes: z.int().positive().safeParse(source.manifest.engine.details?.nodes).data,
     present,
     configurations: await listConfigurations(server),
     blocked: await listBlocked(server),
-    warnings: archive.isConfigurationOnly ? ["The backup holds only configuration: no entries or counter values."] : [],
+    warnings: isConfigurationOnly ? ["The backup holds only configuration: no entries or counter values."] : [],
   };
 
   // Caches go before the templates and schemas that they use.
@@ -60,21 +95,9 @@ export async function prepareRestore(
     .reverse();
   for (const { part, name } of choice.parts) {
     const step = part.kind === "cache" ? await planCache(planning, part, name) : await planDefinition(planning, part);
-    if (!step) continue;
-    const problem = oversizeProblem(label(part.kind, part.name), step.uploadBytes, limits);
-    if (problem) throw new Failure("IncompatibleTarget", problem);
-    steps.push(step);
+    if (step) steps.push(step);
   }
-  await assertAccepts(server, steps, limits);
-
-  const plan = { server, steps, limits, version: archive.version, quiesce: options.quiesce };
-  return {
-    changes: steps.map(({ change }) => change),
-    warnings: planning.warnings,
-    safetyOptions: { ...touchedBy(steps), quiesce: options.quiesce },
-    rollbackCaveat: localCacheCaveat(planning, steps),
-    apply: (task) => applySteps({ ...plan, read: () => source.read(artifact) }, task),
-  };
+  return { planning, steps };
 }
 
 function assertNotNewer(version: string, server: Server): void {
