@@ -86,16 +86,19 @@ test("hooks end after a failed dump, a cancel and a shutdown", async () => {
   expect(log()).toEqual(Array(3).fill(["before a", "after a Failed"]).flat());
 });
 
-test("after a kill during the before-command, its hook ends once the target is there", async () => {
-  const runs = await runsWith({ backup: [hook("a", { before: { command: logged("before a", "sleep 616161") } })] });
+test("after a kill during the before-command, its hook ends without the target, once its Secret is there", async () => {
+  const env = [{ name: "TOKEN", valueFrom: { secretKeyRef: { name: "app", key: "token" } } }];
+  const runs = await runsWith({
+    backup: [hook("a", { env, before: { command: logged("before a", "sleep 616161") } })],
+  });
   const child = startInBackground(runs, "backup", {}, "killed");
   await eventually(() => log().length > 0);
   await child.kill();
-  const { targets } = runs.setup;
+  const { secrets } = runs.setup;
   const carryOn = () => runs.backup({}, { name: "killed", context: { cancel: AbortSignal.abort() } });
-  runs.setup.targets = {};
+  Object.assign(runs.setup, { targets: {}, secrets: { s3: secrets.s3 } });
   expect(await carryOn()).toMatchObject({ reason: "Cancelled", hasLeftovers: true });
-  runs.setup.targets = targets;
+  runs.setup.secrets = secrets;
   expect(await carryOn()).toMatchObject({ reason: "Cancelled", hasLeftovers: false });
   expect(log()).toEqual(["before a", "after a Failed"]);
   expect(await pod.exec(["ps"])).not.toContain("616161");

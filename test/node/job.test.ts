@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { tempDir } from "../lab/leftovers.ts";
-import { startPod } from "../lab/pods.ts";
+import { createClaim, startPod } from "../lab/pods.ts";
 import { run } from "../lab/run.ts";
 import { eventually } from "../support/eventually.ts";
 import { newJobTenant } from "../support/job-tenant.ts";
@@ -125,6 +125,28 @@ describe.concurrent("a Job", LONG, () => {
     await db.restore();
     expect((await finished("Restore", "evicted")).jobName).toBeUndefined();
     expect(db.read(".applied")).toBe("old");
+  });
+
+  test("takes a restore over from the operator only when it needs the copy on a claim", async () => {
+    await createClaim({ namespace: tenant.namespace, name: "copies" });
+    await tenant.apply("BackupStorage", "disk", { spec: { filesystem: { claimName: "copies" } } });
+    const db = await database("copied");
+    await tenant.patch("BackupTarget", "copied", { spec: { scratch: true } });
+    await db.backup({ executor: undefined, copyTo: [{ name: "disk" }] });
+    const { backupId } = await finished("Backup", "copied");
+    const restore = async (name) => {
+      db.write("new");
+      const spec = { targetRef: { name: "copied" }, from: { backupRef: { name: "copied" } }, onlyIfScratch: true };
+      await tenant.restore(name, { ...spec, safetyBackup: false });
+      const { reason, jobName } = await finished("Restore", name);
+      return [reason, db.read(), jobName !== undefined];
+    };
+    expect(await restore("from-bucket")).toEqual(["Unverified", "old", false]);
+    await tenant.bucket.put(
+      (await tenant.bucket.keys()).find((key) => key.includes(`${backupId}/data.`)),
+      "damaged",
+    );
+    expect(await restore("from-claim")).toEqual(["Unverified", "old", true]);
   });
 
   test("that runs out of memory is tried four times, and the status says so", async () => {
