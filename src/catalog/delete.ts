@@ -2,7 +2,7 @@ import type { BackupKey, Manifest } from "../archive/manifest.ts";
 import type { Repository } from "../archive/repository.ts";
 import { Failure, hasReason } from "../base/failure.ts";
 import { addressesOf, overlaps } from "../tenant/addresses.ts";
-import { type Connection, connectTarget, type Tenant } from "../tenant/tenant.ts";
+import { type Connection, connectTo, type Tenant, unlessMissing } from "../tenant/tenant.ts";
 import type { Doomed, Findings } from "./doomed.ts";
 import type { OpenStorages } from "./open-storages.ts";
 import { assertUnchanged, type RecordedPlace } from "./places.ts";
@@ -102,20 +102,14 @@ async function decideOnDisk(
 ): Promise<Connection | undefined> {
   if (engineBackupId === undefined || findings.isSharedOnDisk) return undefined;
   const spec = await unlessMissing(tenant.resources.target(target));
-  if (spec && (!database || overlaps(database, addressesOf(spec, tenant.namespace)))) {
-    // The spec that was compared is the one that is used.
-    return connectTarget({ ...tenant, resources: { ...tenant.resources, target: async () => spec } }, target, signal);
-  }
+  if (spec && (!database || overlaps(database, addressesOf(spec, tenant.namespace))))
+    return connectTo(tenant, spec, signal);
   const cause = `BackupTarget "${target}" ${spec ? "now leads to another database" : "is gone"}`;
   if (spec && id === undefined) {
     throw new Failure("TargetChanged", `${cause} than the one that has ${engineBackupId}. Point it back to reach it.`);
   }
   left.push(`${cause}, so what the database kept of ${engineBackupId} stays.`);
   return undefined;
-}
-
-function unlessMissing<T>(lookup: Promise<T>): Promise<T | undefined> {
-  return lookup.catch((error) => (hasReason(error, "ResourceMissing") ? undefined : Promise.reject(error)));
 }
 
 function newest(target: string, where: string): Failure {

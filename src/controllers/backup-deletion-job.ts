@@ -10,7 +10,7 @@ import { launch, planLaunch } from "../executors/job/launch.ts";
 import { baseNameOf, JOB_SELECTOR, JOBS } from "../executors/job/names.ts";
 import { needsOfDeletion } from "../executors/job/needs.ts";
 import { pathOf } from "../kube/client.ts";
-import { storagesOf } from "../runs/backup/order.ts";
+import { storagesNamedBy } from "../runs/backup/order.ts";
 import type { Tenant } from "../tenant/tenant.ts";
 import type { Operator } from "./operator.ts";
 
@@ -24,7 +24,7 @@ const answer = z.union([
 export type DeletionAnswer = z.output<typeof answer>;
 
 export function isOnClaim({ caches }: Operator, { metadata, spec }: Backup): boolean {
-  return storagesOf(spec).some(
+  return storagesNamedBy(spec).some(
     (name) => caches.storages.get(`${metadata.namespace}/${name}`)?.spec.filesystem?.claimName,
   );
 }

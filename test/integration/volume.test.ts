@@ -296,6 +296,23 @@ test.each([
   expect(texts()).toEqual({ file: "old", ...added });
 });
 
+test("a rollback does not write under a pod that came while it read the safety backup", async () => {
+  let users = [];
+  const { runs, write, texts } = await volume({ claimUsers: async () => users });
+  write({ file: "old" });
+  const backup = await runs.backup();
+  write({ file: "new" });
+  const onMoment = (moment, { cancel }) => {
+    if (moment === "first write") cancel();
+    if (moment === "Rollback: Verifying / save 1") users = ["app-0"];
+  };
+  expect(await runs.restore(from(backup), { onMoment })).toMatchObject({
+    message: expect.stringMatching(/rollback failed too.*"app-0".*To go back/),
+    status: { targetState: "PartlyWritten" },
+  });
+  expect(texts()).toEqual({ file: "old" });
+});
+
 test("a restore is unverified when the cluster does not say who has the claim afterwards", async () => {
   let isDown = false;
   const { runs, write } = await volume({ claimUsers: async () => (isDown ? Promise.reject(new Error("down")) : []) });

@@ -4,7 +4,7 @@ import { type StorageSpec, storageKind } from "../../api/storage.ts";
 import type { TargetSpec } from "../../api/target.ts";
 import { Failure } from "../../base/failure.ts";
 import type { PodQuery } from "../../base/pods.ts";
-import { storagesOf } from "../../runs/backup/order.ts";
+import { storagesNamedBy } from "../../runs/backup/order.ts";
 import { type Pins, storageIn } from "../../runs/pins.ts";
 import { missingResource, type Resources, unlessMissing } from "../../tenant/tenant.ts";
 import { isRestore, type RunObject } from "./order.ts";
@@ -37,7 +37,7 @@ export function needsOfRun(run: RunObject, pins: Pins, isRecovery: boolean): Nee
       return spec ? [[name, spec]] : [];
     });
   if (!isRestore(run)) {
-    const storages = new Map(pinned(storagesOf(run.spec), isRecovery));
+    const storages = new Map(pinned(storagesNamedBy(run.spec), isRecovery));
     return needsOf(run, target, [engine, hooks?.backup], storages, { data: false, backups: () => true });
   }
 
@@ -60,7 +60,7 @@ export function needsOfRun(run: RunObject, pins: Pins, isRecovery: boolean): Nee
 
 /** The target's own claim is left alone, but its database may hold a copy of the backup. */
 export async function needsOfDeletion(run: RunObject & { spec: BackupSpec }, resources: Resources): Promise<Needs> {
-  const names = storagesOf(run.spec);
+  const names = storagesNamedBy(run.spec);
   const hasLocalCopy = run.status?.engineBackupId !== undefined;
   const { hooks: _, ...engine } =
     (hasLocalCopy ? await unlessMissing(resources.target(run.spec.targetRef.name)) : undefined) ?? {};

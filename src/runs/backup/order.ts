@@ -16,7 +16,7 @@ export interface BackupOrder {
   precedes?: Change[];
 }
 
-export function storagesOf({ storageRef, copyTo = [] }: BackupSpec): string[] {
+export function storagesNamedBy({ storageRef, copyTo = [] }: BackupSpec): string[] {
   return (storageRef ? [storageRef, ...copyTo] : []).map(({ name }) => name);
 }
 

@@ -6,7 +6,7 @@ import { statusOfLocal, statusOfStored } from "../../catalog/status.ts";
 import { finish, tidyForShutdown } from "../finish.ts";
 import type { Procedure } from "../procedure.ts";
 import { now, type Run } from "../run.ts";
-import { type BackupOrder, checkOrder, storagesOf } from "./order.ts";
+import { type BackupOrder, checkOrder, storagesNamedBy } from "./order.ts";
 import { type BackupEvent, type BackupRecord, next, readBackupRecord, reportOf } from "./record.ts";
 import { type TakenBackup, takeBackup } from "./take.ts";
 
@@ -18,7 +18,7 @@ export function backupProcedure(spec: BackupSpec): Procedure<BackupRecord, Backu
     read: readBackupRecord,
     next,
     reportOf,
-    wants: () => ({ target: spec.targetRef.name, storages: storagesOf(spec) }),
+    wants: () => ({ target: spec.targetRef.name, storages: storagesNamedBy(spec) }),
     mustRemember: () => false,
     async carryOut(run) {
       try {
@@ -55,7 +55,7 @@ function orderOf(spec: BackupSpec, schedule: string | undefined): BackupOrder {
     throw new Failure("InvalidSpec", "copyTo needs a storageRef. Name the first storage there.");
   }
   return {
-    storages: storagesOf(spec),
+    storages: storagesNamedBy(spec),
     tag: spec.tag ?? schedule?.slice(0, 63) ?? "manual",
     options: spec,
     adopt: spec.engineBackupId,

@@ -63,6 +63,7 @@ async function rollBack(run: RestoreRun, undo: Undo): Promise<void> {
     run.journal.apply({ is: "rollbackBegan" });
     const task = taskFor(run, await beginAttempt(run));
     try {
+      await restore.recheck?.(gate.signal);
       const { warnings, disturbance } = await restore.apply({
         ...task,
         signal: gate.signal,
@@ -78,7 +79,7 @@ async function rollBack(run: RestoreRun, undo: Undo): Promise<void> {
       return;
     } catch (error) {
       failure = toFailure(error);
-      mayPass = failure.isTemporary;
+      mayPass = failure.isTemporary || failure.reason === "PlanOutdated";
     }
   }
 }
