@@ -91,6 +91,26 @@ describe("what permits a write", () => {
     expect(read()).toBe("precious");
   });
 
+  test("a hook that stops the server does not fail the last checks, and does not hide data that came before it", async () => {
+    const whileUp = (text) => `test ! -e stopped && ${text}`;
+    const { runs, dir, backUp, write, read } = await fileDatabase({
+      command: { count: whileUp("wc -c <data"), version: whileUp("echo 1") },
+    });
+    const stopped = join(dir, "stopped");
+    runs.setup.targets.db.hooks = {
+      restore: [{ name: "stop", before: { command: ["touch", stopped] }, after: { command: ["rm", stopped] } }],
+    };
+    const spec = { ...from(await backUp("backed up")), onlyIfEmpty: true, safetyBackup: false };
+    write("");
+    expect([(await runs.restore(spec)).reason, read()]).toEqual(["Completed", "backed up"]);
+    write("");
+    const late = await runs.restore(
+      spec,
+      at("Verifying", () => write("arrived")),
+    );
+    expect([late.reason, read()]).toEqual(["Skipped", "arrived"]);
+  });
+
   test("the right to read another namespace is judged on the very spec that is opened", async () => {
     const { runs, backUp, write, read } = await fileDatabase();
     const shared = { filesystem: { path: runs.setup.dir } };

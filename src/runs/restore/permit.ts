@@ -1,5 +1,5 @@
 import type { RestoreSpec } from "../../api/restore.ts";
-import { Failure } from "../../base/failure.ts";
+import { Failure, hasReason } from "../../base/failure.ts";
 import type { PreparedRestore } from "../../engines/engine.ts";
 import { addressesOf, overlaps } from "../../tenant/addresses.ts";
 import { assertScratch } from "../../tenant/scratch.ts";
@@ -18,8 +18,15 @@ export async function assertMayWrite(
 ): Promise<void> {
   await assertUnmoved(run, signal);
   await assertScratchIfAsked(run, spec, signal);
-  await skipIfFilled(run, spec, signal);
-  await restore.recheck?.(signal);
+  await unlessHookStopped(run, () => skipIfFilled(run, spec, signal));
+  await unlessHookStopped(run, async () => restore.recheck?.(signal));
+}
+
+/** A hook may stop the server that a `count` or `version` command asks. They were asked just before it ran. */
+async function unlessHookStopped({ record }: RestoreRun, check: () => Promise<void>): Promise<void> {
+  await check().catch((error: unknown) => {
+    if (!hasReason(error, "CommandFailed") || !record.hooks.some(({ hook }) => hook.before)) throw error;
+  });
 }
 
 /** Whoever points a target elsewhere no longer means the old database by it, and has not asked to restore the new. */

@@ -11,7 +11,7 @@ import { isOwing } from "../record.ts";
 import { now } from "../run.ts";
 import { summarize } from "./changes.ts";
 import { digestOf } from "./digest.ts";
-import { assertScratchIfAsked, assertUnmoved, Skip, skipIfFilled } from "./permit.ts";
+import { assertMayWrite, assertScratchIfAsked, assertUnmoved, Skip, skipIfFilled } from "./permit.ts";
 import { type Prepared, prepareRestore, wishOf } from "./prepare.ts";
 import { readRestoreRecord } from "./read.ts";
 import { type Choice, DIED_WRITING, next, type RestoreEvent, type RestoreRecord, type RestoreRun } from "./record.ts";
@@ -103,6 +103,8 @@ async function restore(run: RestoreRun, spec: RestoreSpec): Promise<void> {
   if (spec.dryRun) return refrain(run, "DryRun", `Dry run: ${summaryOf(prepared)}. Nothing was written.`);
 
   if (safetyStorage) await takeSafetyBackup(run, safetyStorage, prepared);
+  const permit = (): Promise<void> => assertMayWrite(run, spec, prepared.restore, signal);
+  if (run.pins.target.hooks?.restore?.length) await run.persist(permit, PATIENCE_MS, signal);
   await runBeforeHooks(run, "restore");
   await write(run, spec, prepared.restore, gate);
 }
