@@ -51,7 +51,7 @@ export interface Database<Name extends EngineName = EngineName> extends Disposab
   probe(signal: AbortSignal): Promise<{ version: string }>;
   /**
    * Names that the running database gives itself, for an engine whose URLs can differ and still lead to one database.
-   * Two connections that share a name reach the same one. A name outlasts a restart, or is not given.
+   * Two connections that share a name reach the same one. They are compared as runs begin, so a restart may change them.
    */
   identify?(signal: AbortSignal): Promise<string[]>;
   /** Fails with Unsupported if the engine cannot tell. */

@@ -3,7 +3,7 @@ import { connect, createServer } from "node:net";
 import { pipeline } from "node:stream";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startInfinispan, startInfinispanCluster } from "../lab/infinispan.ts";
-import { adminOf, outcome, runsFor, textCache } from "../support/infinispan.ts";
+import { adminOf, outcome, runsFor, setupFor, textCache } from "../support/infinispan.ts";
 import { from } from "../support/local-runs.ts";
 import { newBucket } from "../support/world.ts";
 
@@ -167,6 +167,18 @@ describe("two nodes of 15, with Basic login", () => {
       message: expect.stringMatching(/load-balanced.*infinispan\.pod/),
     });
     expect(outcome(await (await runsFor(cluster.nodes[1])).backup())).toMatchObject({ phase: "Completed" });
+  });
+
+  test("a drill through the other node's URL is refused", async () => {
+    const { target } = setupFor(cluster.nodes[1]);
+    runs.setup.targets.scratch = { ...target, scratch: true };
+    const source = { from: { ...from(backup).from, sourceTarget: "db" } };
+    expect(
+      outcome(await runs.restore({ ...source, targetRef: { name: "scratch" }, onlyIfScratch: true })),
+    ).toMatchObject({
+      reason: "NotScratch",
+      message: expect.stringContaining('the same place as "db"'),
+    });
   });
 
   test("a backup from 14 restores, and can be undone", () => expectRestoresFrom14(15));

@@ -27,6 +27,7 @@ export const infinispanEngine: Engine<"infinispan"> = {
         await listOperations(server, "backups");
         return { version: server.version };
       },
+      identify: async (signal) => (await nodes.choose(signal)).members.map((member) => `infinispan ${member}`),
       isEmpty: async (signal) => isEmpty(await nodes.choose(signal)),
       backUp: async (task) => backUp(await nodes.choose(task.signal), task, limits),
       prepareRestore: async (request) => prepareRestore(await nodes.choose(request.signal), request, limits),

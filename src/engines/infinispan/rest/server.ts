@@ -23,6 +23,8 @@ export interface Server {
   /** A cluster of one node is clustered too. */
   isClustered: boolean;
   isCrossSite: boolean;
+  /** Each member's name with its transport address. Empty for a server that is not clustered. */
+  members: string[];
 }
 
 const infoSchema = z.object({
@@ -30,6 +32,8 @@ const infoSchema = z.object({
   name: z.string(),
   node_address: z.string(),
   cluster_size: z.int(),
+  cluster_members: z.array(z.string()).catch([]),
+  cluster_members_physical_addresses: z.array(z.string()).catch([]),
   cache_manager_status: z.string(),
   local_site: z.string().nullish(),
 });
@@ -75,5 +79,13 @@ export async function describeServer(client: RestClient, signal: AbortSignal): P
     nodes: info.cluster_size,
     isClustered: info.node_address !== "local",
     isCrossSite: !["", "local", "N/A"].includes(info.local_site ?? ""),
+    members: membersOf(info),
   };
+}
+
+/** Neither will do alone: installations reuse both node names and addresses. */
+function membersOf(info: z.output<typeof infoSchema>): string[] {
+  const { node_address: self, cluster_members: names, cluster_members_physical_addresses: addresses } = info;
+  if (self === "local" || names.length !== addresses.length) return [];
+  return names.map((name, index) => `${name} ${addresses[index]}`);
 }
