@@ -24,6 +24,8 @@ import { scheduleThatAsked } from "./schedule/membership.ts";
 export const RUN_FINALIZER = `${GROUP}/run`;
 const RETRY_BACKOFF = { firstMs: 1000, maxMs: 5 * 60_000 };
 const TIDY_FOR_MS = 24 * 3_600_000;
+/** About two minutes of them, even for a deleted object: a short outage must not leave a database frozen. */
+const MIN_TIDY_TRIES = 7;
 
 /** What differs between Backups and Restores. */
 export interface RunKind<Spec extends RunSpec, Status extends RunStatus> {
@@ -105,8 +107,9 @@ export class RunController<Spec extends RunSpec, Status extends RunStatus> {
       await this.#writer.status(object, (status, { metadata }) => observing(status, metadata.generation));
       if (!object.metadata.finalizers?.includes(RUN_FINALIZER)) return this.#kind.afterwards?.(object);
     }
-    const waitMs = (this.#setbacks.get(object.metadata.uid)?.untilMs ?? 0) - Date.now();
-    if (waitMs > 0 && !(object.metadata.deletionTimestamp && isFinished(object.status))) return waitMs;
+    const { count = 0, untilMs = 0 } = this.#setbacks.get(object.metadata.uid) ?? {};
+    const isLastTry = object.metadata.deletionTimestamp && isFinished(object.status) && count >= MIN_TIDY_TRIES;
+    if (untilMs > performance.now() && !isLastTry) return untilMs - performance.now();
     this.#launch(key, object);
     return undefined;
   }
@@ -124,7 +127,7 @@ export class RunController<Spec extends RunSpec, Status extends RunStatus> {
       .then((isOver) => {
         const count = (this.#setbacks.get(uid)?.count ?? 0) + 1;
         if (isOver) this.#setbacks.delete(uid);
-        else this.#setbacks.set(uid, { count, untilMs: Date.now() + backoffMs(count, RETRY_BACKOFF) });
+        else this.#setbacks.set(uid, { count, untilMs: performance.now() + backoffMs(count, RETRY_BACKOFF) });
         if (this.#kind.cache.get(key)?.metadata.uid !== uid) this.#turnOf(object).unreserve();
         this.#active.delete(key);
         this.queue.add(key);
@@ -153,7 +156,9 @@ export class RunController<Spec extends RunSpec, Status extends RunStatus> {
     const { phase, completionTime = "" } = isFinished(object.status) ? { ...object.status } : report.status;
     if (feed.trusted.jobName) await releaseJobs(client, this.#latest(object), { keepJobs: phase !== "Completed" });
 
-    const isWorthTidying = !object.metadata.deletionTimestamp && Date.now() - Date.parse(completionTime) < TIDY_FOR_MS;
+    const isWorthTidying =
+      (this.#setbacks.get(object.metadata.uid)?.count ?? 0) < MIN_TIDY_TRIES ||
+      (!object.metadata.deletionTimestamp && Date.now() - Date.parse(completionTime) < TIDY_FOR_MS);
     if (end.hasLeftovers && isWorthTidying) return false;
     if (!end.mustRemember) await record.remove();
     await this.#writer.finalizers(object, { [RUN_FINALIZER]: false });

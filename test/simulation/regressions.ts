@@ -14,4 +14,32 @@ export const REGRESSIONS = {
     seed: 66,
     steps: [...BASICS, { do: "restore" }, { do: "kill", at: "download" }, { do: "storage", endpoint: "west" }],
   },
+  "a Backup is deleted while its database is away for a moment": {
+    seed: 9181,
+    steps: [
+      ...BASICS,
+      { do: "backup", quiesce: true },
+      { do: "fault", on: "database", seconds: 45, at: "publish" },
+      { do: "delete", kind: "Backup", name: "b1" },
+    ],
+  },
+  "the same in a Job": {
+    seed: 9181,
+    steps: [
+      ...BASICS,
+      { do: "backup", quiesce: true, job: true },
+      { do: "fault", on: "database", seconds: 45, at: "publish" },
+      { do: "delete", kind: "Backup", name: "b1" },
+    ],
+  },
+  "the clock is set back while a run waits to tidy up again": {
+    seed: 1,
+    steps: [
+      ...BASICS,
+      { do: "backup" },
+      { do: "fault", on: "clean up", seconds: 45 },
+      { do: "wait", at: "rest" },
+      { do: "clock", minutes: -1440 },
+    ],
+  },
 };

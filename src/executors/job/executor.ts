@@ -18,6 +18,8 @@ import type { JobLauncher } from "./settings.ts";
 const MAX_JOBS = 4;
 /** When to try again what a finished run could not tidy, counted from its end. */
 const TIDY_AFTER_MS = [10_000, 120_000, 900_000, 3_600_000, 6 * 3_600_000];
+/** A deleted object does not wait that long. */
+const DELETED_TIDY_EVERY_MS = 30_000;
 
 export interface JobAssignment {
   /** The Backup or Restore as it is now. */
@@ -146,7 +148,9 @@ export class JobExecutor implements Executor {
     const { metadata, status } = this.#object;
     const dueMs = TIDY_AFTER_MS[this.#tidyings()];
     if (dueMs === undefined) return false;
-    return metadata.deletionTimestamp !== undefined || Date.now() - Date.parse(status?.completionTime ?? "") >= dueMs;
+    // A clock that was set back must not put it off.
+    const sinceEndMs = Math.abs(Date.now() - Date.parse(status?.completionTime ?? ""));
+    return sinceEndMs >= (metadata.deletionTimestamp ? this.#tidyings() * DELETED_TIDY_EVERY_MS : dueMs);
   }
 
   #isTidying(): boolean {
