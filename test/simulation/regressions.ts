@@ -42,4 +42,13 @@ export const REGRESSIONS = {
       { do: "clock", minutes: -1440 },
     ],
   },
+  "the operator's clock is ahead by more than a Job may take to start": {
+    seed: 18305,
+    steps: [
+      ...BASICS,
+      { do: "backup", job: true },
+      { do: "clock", nodeOnly: true, minutes: 3, at: "snapshot" },
+      { do: "endPod" },
+    ],
+  },
 };

@@ -70,8 +70,10 @@ export async function followJob(
         ? [failure.reason, failure.message]
         : ["Queued", `Starting Job "${job.name}".`];
       await show(message, () => course.wait({ reason, message }));
+      // The Job's age rests on two clocks, and ours may be ahead.
+      const isLate = Math.min(ageMs, performance.now() - joinedMs) > jobs.startTimeoutMs;
       if (stop.failure && !isRecovery) await abandon({ is: "neverStarted", failure: stop.failure });
-      else if (isHopeless || ageMs > jobs.startTimeoutMs) await abandon({ is: "neverStarted", failure });
+      else if (isHopeless || isLate) await abandon({ is: "neverStarted", failure });
     } else if (stop.failure) {
       const isWriting = isRecovery || report?.status.targetState === "PartlyWritten";
       const overdueMs = Math.min(stop.overdueMs, performance.now() - joinedMs);
