@@ -5,7 +5,7 @@ import { checkDeletedObject, checkRemoval } from "./deletions.ts";
 import { checkCall, checkLog } from "./limits.ts";
 import { checkRestoreEnd } from "./outcomes.ts";
 import { demand } from "./violation.ts";
-import { checkTurn, checkWrite } from "./writes.ts";
+import { checkTurn, checkWrite, noteUnread } from "./writes.ts";
 
 /** The time that a handful of calls take when nothing is slow. */
 const INSTANT_MS = 150;
@@ -85,6 +85,7 @@ export class Ledger {
     if (fault) this.reached.add(`${call.port} call: ${fault}`);
     if (call.verb === "cleanUp") this.atWork.delete(call.caller.run);
     if (call.verb === "begin") this.attempts.set(call.argument.attemptId, call.caller.run);
+    if (call.verb === "readBack" && fault && fault !== "slow") noteUnread(this, call.caller.run);
     if (call.verb === "upload") this.uploaders.set(call.key, call.caller.run);
     checkCall(this, call);
   }

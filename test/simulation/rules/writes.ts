@@ -1,7 +1,9 @@
 // What must hold whenever a run works on a database, and above all when it writes.
+import { parseDuration } from "../../../src/base/duration.ts";
 import { MAX_RUNS } from "../operator-process.ts";
 import { isSelected } from "../stand-ins/database.ts";
 import { databasesMeant } from "./backups.ts";
+import { TICK_MS } from "./latest.ts";
 import { demand } from "./violation.ts";
 
 const AT_MOST_ONCE = "A restore is applied at most once";
@@ -47,6 +49,12 @@ export function checkWrite(ledger, run, database, { attemptId, values, manifest,
   );
 
   if (isRollback) {
+    const isCancelled = spec.cancel || metadata.deletionTimestamp;
+    demand(
+      isCancelled || run.unreadIn !== ledger.world.loop.process,
+      "What cannot be read back is not rolled back",
+      label,
+    );
     demand(spec.onFailure !== "Leave", HONOURED, `${label} rolled back despite onFailure: Leave`);
     demand(
       snapshot.database === database.name,
@@ -68,6 +76,13 @@ export function checkWrite(ledger, run, database, { attemptId, values, manifest,
     if (Object.keys(values).length > 1000) ledger.reached.add("thousands of parts restored");
   }
   deed.writes.push({ database, attemptId, values, manifest, snapshot, isRollback, atMs: ledger.nowMs });
+}
+
+/** A restore was written whole and in time, and its read-back gets no answer. Only a crash or a cancel may undo it. */
+export function noteUnread(ledger, run) {
+  const isInTime =
+    !ledger.clockMovedMs && ledger.nowMs + TICK_MS < run.createdMs + parseDuration(run.object.spec.timeout);
+  if (isInTime && !run.deed.writes.at(-1)?.isRollback) run.unreadIn = ledger.world.loop.process;
 }
 
 function safetyBackupOf({ label, deed }, database) {
