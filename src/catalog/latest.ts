@@ -180,7 +180,9 @@ function isTooLate(one: Stored, { createdAt, installation }: LatestQuery): boole
   const requestMs = one.manifest.origin.installation === installation ? requestMsOf(one, createdAt) : 0;
   // One that was under way may hold the very damage that the Restore is to undo.
   const endMs = Math.max(one.startMs, Date.parse(one.manifest.completionTime));
-  return requestMs > limitMs || Math.min(endMs, endOfSecond(one.writtenMs)) > limitMs;
+  // A writer that began before it was asked had a clock that was behind, and so has no say.
+  const claimedMs = requestMs > one.startMs ? Number.POSITIVE_INFINITY : endMs;
+  return requestMs > limitMs || Math.min(claimedMs, endOfSecond(one.writtenMs)) > limitMs;
 }
 
 /** Dates that no right clock gives: it was stored in the future, or began before it was asked for. */

@@ -51,4 +51,15 @@ export const REGRESSIONS = {
       { do: "endPod" },
     ],
   },
+  "a backup is taken again after the Restore, under a clock that was set back": {
+    seed: 7947,
+    steps: [
+      { do: "target" },
+      { do: "storage" },
+      { do: "backup" },
+      { do: "kill", seconds: 60 },
+      { do: "restore" },
+      { do: "clock", minutes: -7 },
+    ],
+  },
 };

@@ -38,6 +38,12 @@ export function ordinaryBackupsFor(ledger, { object: { metadata, spec }, created
   return [...new Set(buckets)].map((bucket) => candidates.filter((one) => one.bucket === bucket));
 }
 
+/** With such dates, nothing tells a late backup under a wrong clock from a copy of an earlier one. */
+function passesForEarlier({ origin, startTime, completionTime }, { metadata }) {
+  const [requestMs, startMs, endMs] = [origin.requestTime ?? startTime, startTime, completionTime].map(Date.parse);
+  return requestMs <= startMs && Math.max(startMs, endMs) < Date.parse(metadata.creationTimestamp) + TICK_MS;
+}
+
 export function checkLatest(ledger, run, id) {
   const places = ledger.stored.filter(({ manifest }) => manifest.id === id);
   const [{ manifest, snapshot }] = places;
@@ -45,7 +51,8 @@ export function checkLatest(ledger, run, id) {
   ledger.reached.add("latest restored");
   demand(manifest.purpose === "ordinary", "latest is never a safety backup", took);
   const lateMs = snapshot.takenMs - run.createdMs;
-  demand(lateMs <= TICK_MS, "latest is never taken after the Restore was created", `${took}, ${lateMs} ms after`);
+  const isInTime = lateMs <= TICK_MS || (ledger.clockMovedMs > 0 && passesForEarlier(manifest, run.object));
+  demand(isInTime, "latest is never taken after the Restore was created", `${took}, ${lateMs} ms after`);
 
   const orderMs = Math.max(...places.map((one) => one.orderMs));
   const isBetter = (other) => {
