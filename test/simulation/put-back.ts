@@ -5,8 +5,8 @@ export const PUT_BACK = {
   "drill-compares-urls": fault(
     "A drill overwrites only scratch",
     "src/tenant/scratch.ts",
-    "return [...addressesOf(spec, tenant.namespace, pods), ...identities];",
-    "return addressesOf({ infinispan: { url: spec.infinispan.url } }, tenant.namespace);",
+    "addressesNow(tenant, other, spec, signal)",
+    "addressesOf({ infinispan: { url: other.infinispan.url } }, tenant.namespace)",
   ),
   "rollback-follows-name": fault(
     "A run acts on things, not names",
@@ -17,8 +17,8 @@ export const PUT_BACK = {
   "empty-checked-once": fault(
     "onlyIfEmpty overwrites no data",
     "src/runs/restore/permit.ts",
-    "await skipIfFilled(run, spec, signal);",
-    "",
+    "() => skipIfFilled(run, spec, signal)",
+    "async () => {}",
   ),
   "namesake-deleted": fault(
     "Only an explicit policy deletes data",
