@@ -55,6 +55,13 @@ export async function recipientsOf(written: string[]): Promise<Recipients> {
 
 function problemWith(keys: string[], bad: number): Failure | undefined {
   // The value is not quoted, as it may be a private key that was pasted by mistake.
+  if (/^AGE-SECRET-KEY-/im.test(keys[bad] ?? "")) {
+    return new Failure(
+      "InvalidSpec",
+      `encryption.recipients[${bad}] is a private key, which whoever can read this resource has now seen. ` +
+        "Make a new key, and give what `age-keygen -y` prints for it.",
+    );
+  }
   if (bad >= 0 || keys.length === 0) {
     return new Failure(
       "InvalidSpec",

@@ -55,6 +55,10 @@ export const manifestSchema = z.object({
     requestTime: time.optional(),
     /** Digests of the addresses at which the database was. */
     database: z.array(z.string()).optional(),
+    /** A digest of the host or database names that came from Secrets. */
+    secretPlace: z.string().optional(),
+    /** In a safety backup: the pod that a selector chose. */
+    pod: z.object({ name: z.string(), workload: z.string().optional() }).optional(),
   }),
   engine: z.object({
     name: z.string(),

@@ -74,6 +74,8 @@ class Search {
   #newest: Stored | undefined;
   /** Our newest backup that is older than the best, when the best is another installation's. */
   #ours: Stored | undefined;
+  /** The newest of an installation that is neither ours nor the newest backup's. */
+  #third: Stored | undefined;
   #tooLate: Stored | undefined;
   #misdated: Stored | undefined;
   #unreadable: Unreadable | undefined;
@@ -114,6 +116,7 @@ class Search {
 
   #weigh(one: Stored): void {
     this.#newest ??= one;
+    if (this.#isForeign(one) && isForeign(one.manifest, this.#newest.manifest.origin.installation)) this.#third ??= one;
     if (isMisdated(one)) this.#misdated ??= one;
     this.#ranking.add(one);
     if (this.#best === one) this.#ours = undefined;
@@ -146,6 +149,10 @@ class Search {
       this.#tooLate && lateWarning(this.#tooLate),
       this.#misdated && misdatedWarning(this.#misdated.manifest.id, this.#misdated),
       this.#unreadable && `An older backup could not be compared. ${this.#unreadable.failure.message}`,
+      this.#third &&
+        this.#isForeign(best) &&
+        `Backup ${id} is from installation ${listNames([origin.installation])}, and ${this.#third.manifest.id} from ` +
+          `${listNames([this.#third.manifest.origin.installation])}. If the older is the one to restore, name its id.`,
       this.#isCutShort &&
         this.#query.createdAt &&
         this.#isForeign(best) &&

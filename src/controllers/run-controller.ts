@@ -188,7 +188,7 @@ export class RunController<Spec extends RunSpec, Status extends RunStatus> {
       schedule: await scheduleThatAsked(operator, object),
       records: { load: () => record.load(), save: (saved: unknown) => fence().then(() => record.save(saved)) },
       report: feed.send.bind(feed),
-      shown: object.status,
+      shown: () => feed.last,
       trusted,
       turn: this.#turnOf(object),
       resourcesChanged: (signal: AbortSignal) => this.#resourcesChanged(namespace, signal),

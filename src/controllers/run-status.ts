@@ -21,6 +21,8 @@ const HEALTH_OF: Record<Phase, Health["state"]> = {
 /** Turns a run's reports into its status, conditions and events. */
 export class RunStatusFeed<Run extends Resource<RunSpec, RunStatus>> {
   readonly trusted: Trusted;
+  /** The status as it was reported last, whether or not that has been written yet. */
+  last: RunStatus | undefined;
   readonly #operator: Operator;
   readonly #writer: ObjectWriter<Run>;
   readonly #object: Run;
@@ -30,6 +32,7 @@ export class RunStatusFeed<Run extends Resource<RunSpec, RunStatus>> {
   constructor(operator: Operator, writer: ObjectWriter<Run>, object: Run) {
     const { jobName, jobFailures, pinned } = object.status ?? {};
     this.trusted = { jobName, jobFailures, pinned };
+    this.last = object.status;
     this.#operator = operator;
     this.#writer = writer;
     this.#object = object;
@@ -41,7 +44,9 @@ export class RunStatusFeed<Run extends Resource<RunSpec, RunStatus>> {
   }
 
   send(report: Report): Promise<void> {
-    return this.#outbox.send(this.#withTrusted(report));
+    const whole = this.#withTrusted(report);
+    this.last = whole.status;
+    return this.#outbox.send(whole);
   }
 
   /** Writes the last report, after dropping what has not gone out yet. */

@@ -40,8 +40,8 @@ export function startVerificationController(upkeep: Upkeep): WorkQueue {
       let dueMs = lastVerifiedTime ? Date.parse(lastVerifiedTime) + intervalMs : 0;
       if (dueMs <= clock.now()) {
         const verdict = await examine(upkeep, stored, place, limitOf(upkeep, backup, storage));
-        await record(upkeep, backup, storage, verdict);
         dueMs = clock.now() + (verdict.status === "Unknown" ? Math.min(intervalMs, FAULT_RECHECK_MS) : intervalMs);
+        await record(upkeep, backup, storage, verdict);
       }
       nextMs = Math.min(nextMs, dueMs);
     }

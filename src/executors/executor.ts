@@ -33,6 +33,8 @@ export interface Course {
   stop: Stop;
   /** Tells the user what the run waits for. */
   wait(cause: Cause): Promise<void>;
+  /** After a load that found no record: ends a run that may have written. */
+  noteLoss(): Promise<void>;
 }
 
 /** What the operator, a Job's pod or the command line hands over to have a run seen through. */
@@ -40,8 +42,8 @@ export interface Assignment extends Host {
   records: RecordStore;
   turn: Turn;
   cancel: AbortSignal;
-  /** The status that the run had before, where it has one. */
-  shown?: RunStatus | undefined;
+  /** In the operator: the run's status, as last reported. */
+  shown?(): RunStatus | undefined;
   /** Goes into status with each report. Absent where the record is the user's own, and needs no vouching. */
   trusted?: Trusted;
   /** In a Job: the operator has pinned the names and holds the lock. */

@@ -14,6 +14,11 @@ import { type Assignment, type Course, type Executor, type Outcome, outcomeOf, t
 import { inProcess } from "./in-process.ts";
 
 const COSTLY_BACKOFF = { firstMs: 15_000, maxMs: 5 * 60_000 };
+/** While the Restore was gone, other runs and clients had the target. */
+const ORPHANED: Cause = {
+  reason: "Interrupted",
+  message: "It was deleted then, and the target may have been repaired since, so it is not rolled back.",
+};
 
 /**
  * Takes a run from wherever its record stands to a final phase, in the first executor that takes it. Rejects only when
@@ -24,7 +29,8 @@ export async function seeThrough(
   assignment: Assignment,
   executors = [inProcess],
 ): Promise<RunEnd> {
-  const { shown, turn, tenant } = assignment;
+  const { turn, tenant } = assignment;
+  const shown = (): RunStatus | undefined => assignment.shown?.();
   const journal = new Journal(procedure, assignment.records);
   using stop = new Stop(assignment, procedure.timeout);
   const wait = ({ reason, message }: Cause): Promise<void> => {
@@ -35,18 +41,25 @@ export async function seeThrough(
       message: stop.waitingFor,
     });
   };
-  const course = { assignment, journal, stop, wait };
+  const noteLoss = async (): Promise<void> => {
+    if (journal.wasFound || !procedure.mayHaveWritten?.(shown() ?? {})) return;
+    await journal.commit({ is: "recordLost", shown: shown() ?? {}, time: now() });
+  };
+  const course = { assignment, journal, stop, wait, noteLoss };
 
   try {
     await journal.load();
     const refusal = procedure.refusalOf?.(journal.record);
     if (refusal) return refused({ targetState: "Untouched" }, refusal);
-    if (isFinished(shown) && !journal.record.verdict) return refused(shown, { reason: "Interrupted", message: "" });
+    if (isFinished(shown()) && !journal.record.verdict) return refused(shown(), { reason: "Interrupted", message: "" });
+    if (assignment.shown && isWriting(journal.record) && shown()?.phase !== "Running" && !shown()?.jobName) {
+      await journal.commit({ is: "failed", cause: ORPHANED, time: now() });
+    }
     await advance(course, executors);
   } catch (error) {
     if (!(error instanceof UnreadableRecord)) throw error;
-    const isUnknown = procedure.mayHaveWritten?.({ ...shown, ...assignment.trusted });
-    return refused(isUnknown ? { ...shown, targetState: "PartlyWritten" } : shown, error);
+    const isUnknown = procedure.mayHaveWritten?.(shown() ?? {});
+    return refused(isUnknown ? { ...shown(), targetState: "PartlyWritten" } : shown(), error);
   } finally {
     turn.release();
   }
@@ -102,14 +115,12 @@ async function advance(course: Course, executors: Executor[]): Promise<void> {
 
 async function tryOnce(course: Course, executors: Executor[], choose: (pins: Pins) => Executor): Promise<Outcome> {
   const { assignment, journal, stop } = course;
-  const { shutdown, shown, trusted, turn } = assignment;
+  const { shutdown, turn } = assignment;
   for (const executor of executors) {
     const outcome = await executor.rejoin?.(course);
     if (outcome) return outcome;
   }
-  if (!journal.wasFound && journal.procedure.mayHaveWritten?.({ ...shown, ...trusted })) {
-    await journal.commit({ is: "recordLost", shown: shown ?? {}, time: now() });
-  }
+  await course.noteLoss();
   if (isSettled(journal.record)) return { is: "done" };
 
   const signal = isOwing(journal.record) ? shutdown : AbortSignal.any([stop.signal, shutdown]);

@@ -25,6 +25,8 @@ export function unfinished({ status }: Report): Report["status"] {
 export class Activity {
   /** Goes before each step's name while the run is at its safety backup or its rollback. */
   part = "";
+  /** What ends the wait, should the run be overdue. */
+  outlook = "";
   readonly #host: Pick<Host, "report" | "tenant">;
   readonly #recorded: () => Report;
   #step: string | undefined;
@@ -94,7 +96,7 @@ export class Activity {
     this.#sentMs = performance.now();
     const step = this.#step;
     const working = this.#overdue
-      ? { reason: "Finishing", message: `${this.#overdue} It waits for: ${step}.` }
+      ? { reason: "Finishing", message: `${this.#overdue} It waits for the step "${step}". ${this.outlook}` }
       : { reason: "Running", message: step ?? "" };
     const status = { ...unfinished(this.#recorded()), step, progress: this.#progress };
     return this.#host.report({ status, ...(this.#waiting ?? working) });

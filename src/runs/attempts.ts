@@ -68,7 +68,7 @@ export async function tidy(run: Run): Promise<Failure | undefined> {
 
 async function tidyDatabase(run: Run, { notes, backup, succeeded }: Attempt, signal: AbortSignal): Promise<void> {
   if (notes === undefined) return;
-  const { database } = await run.target(signal);
+  const { database } = await run.targetAnywhere(signal);
   const [storage] = backup?.storages ?? [];
   if (!backup || !storage) return database.cleanUp(notes, { succeeded, signal });
 

@@ -19,6 +19,6 @@ export async function tidyForShutdown(run: Run): Promise<void> {
   if (!run.host.shutdown.aborted || verdict) return;
   if (!current?.backup) await runAfterHooks(run, "Failed");
   if (!current || current.succeeded) return;
-  const { database } = await run.target(AbortSignal.timeout(10_000));
+  const { database } = await run.targetAnywhere(AbortSignal.timeout(10_000));
   if (!database.reattaches || !current.backup) await tidy(run);
 }

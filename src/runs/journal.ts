@@ -29,7 +29,7 @@ export class Journal<Record extends RunRecord = RunRecord, Event = CommonEvent |
     return this.#record;
   }
 
-  /** Whether the last `load` found a record. */
+  /** Whether a record was there when last loaded, or has been saved since. */
   get wasFound(): boolean {
     return this.#wasFound;
   }
@@ -55,6 +55,7 @@ export class Journal<Record extends RunRecord = RunRecord, Event = CommonEvent |
   commit(event?: Event): Promise<void> {
     if (event) this.apply(event);
     const record = this.#record;
+    this.#wasFound = true;
     this.#lastSave = this.#lastSave.then(() => this.#store.save(record));
     return this.#lastSave;
   }

@@ -6,10 +6,11 @@ import { type StorageSpec, storageKind } from "../api/storage.ts";
 import { targetKind } from "../api/target.ts";
 import { canonicalJson } from "../base/canonical.ts";
 import { Failure } from "../base/failure.ts";
-import type { Pod, Pods } from "../base/pods.ts";
+import type { Pods } from "../base/pods.ts";
 import { addressesOf, enginePodOf } from "../tenant/addresses.ts";
 import { podsBehind } from "../tenant/locate.ts";
 import { type Resources, type Tenant, unlessMissing } from "../tenant/tenant.ts";
+import { secretPlaceOf } from "../tenant/variables.ts";
 
 const MAX_PINS_BYTES = 128 * 1024;
 
@@ -30,6 +31,8 @@ const pinsSchema = z.object({
     .optional(),
   /** The pod that a selector chose, where one pod is the database. */
   pod: z.object({ name: z.string(), workload: z.string().optional() }).optional(),
+  /** A digest of the host or database names that come from Secrets. */
+  secretPlace: z.string().optional(),
   /** What the run locks. */
   addresses: z.array(z.string()),
 });
@@ -57,7 +60,8 @@ export async function pin(tenant: Tenant, wanted: Wanted, signal: AbortSignal): 
   const pods = await podsBehind(tenant, target, signal);
   const [first] = wanted.staysWithPod && target.command?.pod?.selector ? pods : [];
   const pod = first && { name: first.name, workload: first.workload };
-  const pins = { target, storages, backup, pod, addresses: addressesOf(target, namespace, pods) };
+  const secretPlace = await secretPlaceOf(target, tenant.secrets, signal);
+  const pins = { target, storages, backup, pod, secretPlace, addresses: addressesOf(target, namespace, pods) };
   if (Buffer.byteLength(JSON.stringify(pins)) <= MAX_PINS_BYTES) return pins;
   throw new Failure(
     "InvalidSpec",
@@ -100,7 +104,7 @@ export function narrowed(now: Pins, saved: Pins | undefined, targetName: string)
   const unmoved = Object.entries(now.storages).filter(
     ([name, spec]) => placeOf(spec) === placeOf(storageIn(saved, name) ?? spec),
   );
-  return { ...now, storages: Object.fromEntries(unmoved), pod: saved.pod };
+  return { ...now, storages: Object.fromEntries(unmoved), pod: saved.pod, secretPlace: saved.secretPlace };
 }
 
 export function storageIn({ storages }: Pins, name: string): StorageSpec | undefined {
@@ -128,17 +132,23 @@ export async function notPinned(kind: string, name: string, lookup: Promise<unkn
 }
 
 /** A StatefulSet's pod comes back under its name, and a Deployment's under another. Their neighbours hold other data. */
+export function isSamePod(a: NonNullable<Pins["pod"]>, b: NonNullable<Pins["pod"]>): boolean {
+  return a.name === b.name || (a.workload !== undefined && a.workload === b.workload);
+}
+
 function pinnedPods(pods: Pods, { target, pod }: Pins): Pods {
   if (!pod) return pods;
-  const isSuccessor = ({ workload }: Pod): boolean => workload !== undefined && workload === pod.workload;
   return {
     exec: (...args) => pods.exec(...args),
     async find(query, signal) {
       const found = await pods.find(query, signal);
       if (!isDeepStrictEqual(query, enginePodOf(target))) return found;
-      const same = found.find(({ name }) => name === pod.name) ?? found.find(isSuccessor);
+      const same = found.find(({ name }) => name === pod.name) ?? found.find((one) => isSamePod(one, pod));
       if (same) return [same];
-      throw new Failure("PodMissing", `Pod "${pod.name}", which this restore began with, is not running.`);
+      throw new Failure(
+        "PodMissing",
+        `Pod "${pod.name}", which this restore began with, is not running or no longer matches.`,
+      );
     },
   };
 }

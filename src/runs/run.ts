@@ -1,8 +1,9 @@
 import type { BackupKey } from "../archive/manifest.ts";
 import type { Repository } from "../archive/repository.ts";
-import { type Failure, toFailure } from "../base/failure.ts";
+import { Failure, toFailure } from "../base/failure.ts";
 import { after, backoffMs, sleep } from "../base/waiting.ts";
 import { type Connection, connectTarget, openStorage, type Tenant } from "../tenant/tenant.ts";
+import { secretPlaceOf } from "../tenant/variables.ts";
 import { Activity, cleaned } from "./activity.ts";
 import type { Host } from "./host.ts";
 import type { Journal } from "./journal.ts";
@@ -36,6 +37,7 @@ export class Run<Record extends RunRecord = RunRecord, Event = CommonEvent | Fai
   /** Aborts on `stop` and on shutdown. */
   readonly signal: AbortSignal;
   #connection: Connection | undefined;
+  #isInPlace = false;
   #storages = new Map<string, Repository>();
 
   constructor(host: Host, journal: Journal<Record, Event | CommonEvent | Failed>, pins: Pins, stop: Stop) {
@@ -53,9 +55,30 @@ export class Run<Record extends RunRecord = RunRecord, Event = CommonEvent | Fai
     return this.journal.record;
   }
 
+  /** Fails with TargetChanged if the Secrets, which are read afresh, have come to name another database. */
   async target(signal: AbortSignal): Promise<Connection> {
+    if (this.#connection && this.#isInPlace) return this.#connection;
+    // One that was opened unchecked may hold other values than the Secrets do now.
+    this.#connection?.[Symbol.dispose]();
+    this.#connection = undefined;
+    const connection = await this.targetAnywhere(signal);
+    await this.assertSecretsUnmoved(signal);
+    this.#isInPlace = true;
+    return connection;
+  }
+
+  /** For ending what the run has started, which reads and writes no data. */
+  async targetAnywhere(signal: AbortSignal): Promise<Connection> {
     this.#connection ??= await connectTarget(this.tenant, this.targetName, signal);
     return this.#connection;
+  }
+
+  async assertSecretsUnmoved(signal: AbortSignal): Promise<void> {
+    if ((await secretPlaceOf(this.pins.target, this.tenant.secrets, signal)) === this.pins.secretPlace) return;
+    throw new Failure(
+      "TargetChanged",
+      `A Secret of BackupTarget "${this.targetName}" now names another host or database than when this run began. Set it back.`,
+    );
   }
 
   async storage(name: string, signal: AbortSignal): Promise<Repository> {
@@ -150,6 +173,7 @@ export class Run<Record extends RunRecord = RunRecord, Event = CommonEvent | Fai
     this.#connection?.[Symbol.dispose]();
     for (const repository of this.#storages.values()) repository[Symbol.dispose]();
     this.#connection = undefined;
+    this.#isInPlace = false;
     this.#storages = new Map();
   }
 }

@@ -4,6 +4,7 @@ import type { Environment } from "../api/environment.ts";
 import type { TargetSpec } from "../api/target.ts";
 import { canonicalJson } from "../base/canonical.ts";
 import type { Pod, PodQuery } from "../base/pods.ts";
+import { steeringVariables } from "./variables.ts";
 
 /** The fields, in any engine's block, that say where its database is. */
 interface Whereabouts {
@@ -30,7 +31,7 @@ export function enginePodOf(spec: TargetSpec): PodQuery | undefined {
  * Without `pods`, which the target's query chose, they follow from the spec alone and so may be stored.
  */
 export function addressesOf(spec: TargetSpec, namespace: string, pods: Pod[] = []): string[] {
-  const { url, pod, claimName, backup, restore, env = [] } = whereaboutsOf(spec);
+  const { url, pod, claimName, backup, restore, env } = whereaboutsOf(spec);
   const server = url === undefined ? undefined : serverOf(url, namespace);
   const own: unknown[] = claimName === undefined ? [] : [["claim", claimName]];
   const shared: unknown[] = [];
@@ -40,7 +41,7 @@ export function addressesOf(spec: TargetSpec, namespace: string, pods: Pod[] = [
   if (server) shared.push(...pods.map(({ ip }) => ["url", { ...server, host: ip }]));
 
   // One pod may hold many databases. Only the commands and their variables tell them apart.
-  const variables = env.toSorted((a, b) => (a.name < b.name ? -1 : 1));
+  const variables = steeringVariables(env);
   const ways = backup ? [{ backup, variables }, ...(restore ? [{ restore, variables }] : [])] : [server?.port];
   const places = pod ? [pod.name ?? pod.selector, ...pods.map(({ name }) => name)] : backup ? ["this machine"] : [];
   for (const place of places) own.push(...ways.map((way) => ["pod", place, way]));

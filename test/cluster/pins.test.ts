@@ -3,6 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { fill, read } from "../doubles/graphdb/data.ts";
 import { startGraphDbDouble } from "../doubles/graphdb/server.ts";
 import { sharedCluster } from "../lab/shared.ts";
+import { lifeboat } from "../support/command-line.ts";
 import { startOperator } from "../support/operator.ts";
 import { newTenant } from "../support/tenant.ts";
 
@@ -81,6 +82,23 @@ test("a record that was deleted in mid-write is made again, so the Restore is no
   await tenant.restore("r", { from: { backupRef: { name: "old" } } });
   expect(await tenant.finished("Restore", "r")).toMatchObject(lost);
   expect(await read(db)).toEqual({ books: ["repaired"] });
+});
+
+test("a Restore that was forced away in mid-write does not roll back over later work when it is applied again", async () => {
+  const { db, tenant, operator, dieWriting } = await stage();
+  await dieWriting();
+  await tenant.patch("Restore", "r", { metadata: { finalizers: [] } });
+  await tenant.delete("Restore", "r");
+  await operator.restart();
+  await fill(db, { books: ["repaired"] });
+  await tenant.restore("r", { from: { backupRef: { name: "old" } } });
+  expect(await tenant.finished("Restore", "r")).toMatchObject({
+    targetState: "PartlyWritten",
+    message: expect.stringMatching(/not rolled back.*--undo r/),
+  });
+  expect(await read(db)).toEqual({ books: ["repaired"] });
+  const { out } = await lifeboat("status", `--kubeconfig=${sharedCluster().kubeconfig}`, `-n=${tenant.namespace}`);
+  expect(out).toContain("Restore r left it partly written");
 });
 
 test("two targets of one database take turns, and a queued run uses its target as it is by then", async () => {

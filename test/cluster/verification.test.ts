@@ -19,14 +19,22 @@ test("each copy is read back again and again, and a Backup is Ready while one of
   });
   await world.condition("Backup", "made", "Verified", { status: "True", reason: "Intact" });
 
+  // Until both are read, or the next jump of the clock would fall into this round.
+  async function nextRound() {
+    world.clock.advance(8 * DAY);
+    const sinceMs = world.clock.now() - DAY;
+    const lastVerifiedTime = expect.toSatisfy((time) => Date.parse(time) > sinceMs);
+    await world.until("Backup", "made", { lastVerifiedTime, copies: [{ lastVerifiedTime }] });
+  }
+
   await world.damage(backupId);
-  world.clock.advance(8 * DAY);
+  await nextRound();
   await world.condition("Backup", "made", "Verified", { status: "False", reason: "BackupDamaged" });
   await world.until("Backup", "made", { ready: "True", reason: "CopyOnly" });
   await world.event("BackupDamaged");
 
   await world.damage(backupId, far);
-  world.clock.advance(8 * DAY);
+  await nextRound();
   await world.condition("Backup", "made", "Stalled", { status: "True", reason: "BackupDamaged" });
   expect((await world.get("Backup", "made")).status.copies).toMatchObject([{ problem: "Damaged" }]);
 

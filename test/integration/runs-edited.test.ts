@@ -40,6 +40,9 @@ describe("a target that is pointed at another database", () => {
     repoint();
     const undo = await runs.restore({ ...from({ status: status.safetyBackup }), undo: true });
     expect(undo).toMatchObject(untouched("TargetChanged"));
+    expect((await runs.restore({ ...spec, dryRun: true })).status.warnings).toEqual([
+      expect.stringContaining("another address"),
+    ]);
     expect(both()).toEqual(["backed up", "someone else's"]);
   });
 
@@ -53,6 +56,48 @@ describe("a target that is pointed at another database", () => {
     write("lost");
     await runs.restore(from(backup));
     expect(read()).toBe("current");
+  });
+});
+
+describe("a Secret that names the database", () => {
+  async function namedBySecret() {
+    const db = await fileDatabase({ command: { backup: 'cat "$DB_NAME"', restore: 'cat >"$DB_NAME"' } });
+    const fromSecret = (name, key) => ({ name, valueFrom: { secretKeyRef: { name: "db", key } } });
+    const { targets, secrets } = db.runs.setup;
+    targets.db.command.env = [
+      fromSecret("DB_NAME", "name"),
+      fromSecret("DB_URL", "url"),
+      fromSecret("PGPASSWORD", "word"),
+    ];
+    const set = (name, word) =>
+      Object.assign(secrets, { db: { name, word, url: `pg://me:${word}@host/?password=${word}` } });
+    set("data", "first-word");
+    const spec = from(await db.backUp("backed up"));
+    db.write("current");
+    db.write("someone else's", "other");
+    return { ...db, set, spec, both: () => [db.read(), readFileSync(join(db.dir, "other"), "utf8")] };
+  }
+
+  test("and is changed gets neither the rollback nor the undo, until it is set back", async () => {
+    const { runs, set, spec, both } = await namedBySecret();
+    expect(await runs.killed("restore", spec, { name: "r", moment: "Checking" })).toBe(true);
+    set("other", "first-word");
+    const { status, message } = await runs.restore(spec, { name: "r" });
+    expect([status.targetState, message]).toEqual(["PartlyWritten", expect.stringContaining("Set it back")]);
+    const undo = () => runs.restore({ ...from({ status: status.safetyBackup }), undo: true });
+    expect(await undo()).toMatchObject(untouched("TargetChanged"));
+    expect(both()).toEqual(["backed up", "someone else's"]);
+    set("data", "first-word");
+    await undo();
+    expect(both()).toEqual(["current", "someone else's"]);
+  });
+
+  test("may have its password changed", async () => {
+    const { runs, set, spec, both } = await namedBySecret();
+    expect(await runs.killed("restore", spec, { name: "r", moment: "Checking" })).toBe(true);
+    set("data", "second-word");
+    expect((await runs.restore(spec, { name: "r" })).status.targetState).toBe("RolledBack");
+    expect(both()).toEqual(["current", "someone else's"]);
   });
 });
 
@@ -80,7 +125,6 @@ describe("what permits a write", () => {
     const { runs, backUp, write, read } = await fileDatabase();
     const spec = { ...from(await backUp("backed up")), onlyIfScratch: true };
     runs.setup.targets.db.scratch = true;
-    runs.setup.targets.source = { command: { ...runs.setup.targets.db.command, restore: ["true"] } };
     expect((await runs.restore(spec)).reason).toBe("Completed");
     write("precious");
     const restore = await runs.restore(
@@ -140,6 +184,8 @@ test("a write that is cancelled is not cut short, and status says what it waits 
   const cancel = { onMoment: (moment, controls) => moment === "first write" && controls.cancel() };
   const onReport = ({ reason }) => reason === "Finishing" && write("", "go");
   const { reports, status } = await runs.restore(from(backup), { ...cancel, onReport });
-  expect(reports.find(({ reason }) => reason === "Finishing").message).toMatch(/was cancelled.*waits for: Restoring/);
+  expect(reports.find(({ reason }) => reason === "Finishing").message).toMatch(
+    /was cancelled.*waits for the step "Restoring".*rolled back/,
+  );
   expect([status.targetState, readFileSync(join(dir, "data"), "utf8")]).toEqual(["RolledBack", "current"]);
 });

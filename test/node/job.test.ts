@@ -127,6 +127,23 @@ describe.concurrent("a Job", LONG, () => {
     expect(db.read(".applied")).toBe("old");
   });
 
+  test("whose record is deleted in mid-write is not followed by another, and status keeps the way back", async () => {
+    const db = await database("forgotten");
+    await db.backup({ executor: undefined });
+    const { backupId } = await finished("Backup", "forgotten");
+    db.hold("restores");
+    await db.restore();
+    await db.reached("restores");
+    await tenant.delete("ConfigMap", "lifeboat-restore-forgotten");
+    db.release("restores");
+    expect(await finished("Restore", "forgotten")).toMatchObject({
+      message: expect.stringMatching(/record was deleted.*--undo forgotten/),
+      targetState: "PartlyWritten",
+      backupId,
+    });
+    expect(db.read(".applied")).toBe("old");
+  });
+
   test("takes a restore over from the operator only when it needs the copy on a claim", async () => {
     await createClaim({ namespace: tenant.namespace, name: "copies" });
     await tenant.apply("BackupStorage", "disk", { spec: { filesystem: { claimName: "copies" } } });

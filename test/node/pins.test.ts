@@ -24,7 +24,9 @@ test("a rollback goes to the pod that was written, although the selector now pre
 
   const neighbour = await start("db-0");
   await write(neighbour, "someone else's");
-  expect((await runs.restore(spec, { name: "r" })).status.targetState).toBe("RolledBack");
+  const { status } = await runs.restore(spec, { name: "r" });
+  expect(status.targetState).toBe("RolledBack");
+  expect((await runs.restore({ ...from({ status: status.safetyBackup }), undo: true })).reason).toBe("TargetChanged");
   const held = await Promise.all([written, neighbour].map((pod) => pod.exec(["cat", "/data/file"])));
   expect(held).toEqual(["current", "someone else's"]);
 });

@@ -54,7 +54,7 @@ test.each([
 
 test("a private key given as a recipient is refused, and not quoted", async () => {
   const { problem } = await recipientsOf([key.recipient, key.identity]);
-  expect(problem).toMatchObject(failure("InvalidSpec", /recipients\[1\]/));
+  expect(problem).toMatchObject(failure("InvalidSpec", /recipients\[1\] is a private key/));
   expect(problem.message).not.toContain(key.identity);
 });
 

@@ -138,6 +138,15 @@ test("one listing serves many deletions, but a successor that has gone serves no
   expect(await hasSuccessor(storage, fourth, ASKER, signal)).toBe(false);
 });
 
+test("a rebuilt cluster is told when the backups come from two other installations", async () => {
+  const warningsOf = async (...installations) => {
+    const storage = storageOf(installations.map((installation) => ({ coverage: {}, installation })));
+    return (await findLatest(storage, { ...SCOPE, installation: "rebuilt" }, signal)).warnings;
+  };
+  expect(await warningsOf("lost", "lost")).toEqual([]);
+  expect(await warningsOf("lost", "neighbour")).toEqual([expect.stringMatching(/"neighbour", and .* from "lost"/)]);
+});
+
 test("an id gives back its tag and its second", () => {
   const dates = fc.date({ min: new Date(0), max: new Date("9999-01-01"), noInvalidDate: true });
   const check = (tag, date) =>

@@ -129,7 +129,7 @@ function eventLines(terminal: Terminal, run: Run, events: Event[]): string[] {
 function nextSteps(cluster: Cluster, run: Run): string[] {
   const { name, status, reason } = stateOf(run);
   const steps: string[] = [];
-  if (!isFinished(status)) steps.push(`cancel ${referenceTo(run)}`);
+  if (!isFinished(status) && !run.spec.cancel) steps.push(`cancel ${referenceTo(run)}`);
   if (!isFinished(status) && reason !== "Running" && reason !== "Queued") steps.push("doctor");
   const hasWritten = status.targetState === "Restored" || status.targetState === "PartlyWritten";
   if (isFinished(status) && status.safetyBackup && hasWritten) steps.push(`restore --undo ${name}`);

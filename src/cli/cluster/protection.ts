@@ -1,4 +1,6 @@
 import { BACKUP_CONDITIONS, type Backup, isGoodBackup, isImpaired } from "../../api/backup.ts";
+import type { Restore } from "../../api/restore.ts";
+import { isFinished } from "../../api/run.ts";
 import { type BackupSchedule, type DrillOutcome, SCHEDULE_CONDITIONS } from "../../api/schedule.ts";
 import { type BackupStorage, DECRYPTABLE } from "../../api/storage.ts";
 import type { BackupTarget } from "../../api/target.ts";
@@ -29,13 +31,14 @@ export interface Protection {
   recentSizes: number[];
 }
 
-/** `backups` and `schedules` are this target's own, and `storages` its namespace's. */
+/** `backups`, `schedules` and `restores` are this target's own, and `storages` its namespace's. */
 export function protectionOf(
   target: BackupTarget,
   backups: Backup[],
   schedules: BackupSchedule[],
   nowMs: number,
   storages: BackupStorage[] = [],
+  restores: Restore[] = [],
 ): Protection {
   const inOrder = byNewest(backups).reverse();
   // One on the database's own disk is lost with the database.
@@ -58,6 +61,7 @@ export function protectionOf(
 
   const problems = [
     ...(last ? [] : ["No good backup is in any storage."]),
+    ...brokenBy(restores),
     ...(last ? narrowness(last) : []),
     ...inOrder
       .slice(newestOwn ? inOrder.indexOf(newestOwn) : 0)
@@ -87,6 +91,20 @@ export function protectionOf(
       .sort((a, b) => Date.parse(a) - Date.parse(b))[0],
     recentSizes,
   };
+}
+
+function brokenBy(restores: Restore[]): string[] {
+  const writers = restores.filter(
+    ({ status }) =>
+      isFinished(status) && (status?.targetState === "PartlyWritten" || status?.targetState === "Restored"),
+  );
+  const last = newest(
+    writers.map(({ metadata: { name }, status }) => ({ name, ...status, time: status?.completionTime ?? "" })),
+  );
+  if (last?.targetState !== "PartlyWritten") return [];
+  return [
+    `Restore ${last.name} left it partly written. Undo that or restore again, or delete the Restore once it is repaired.`,
+  ];
 }
 
 /** A schedule's selection is the user's choice, but definitions alone protect no data. */

@@ -1,4 +1,5 @@
 import { backupKind } from "../../api/backup.ts";
+import { restoreKind } from "../../api/restore.ts";
 import { scheduleKind } from "../../api/schedule.ts";
 import { storageKind } from "../../api/storage.ts";
 import { targetKind } from "../../api/target.ts";
@@ -22,16 +23,21 @@ const VERDICTS = {
 
 export async function showStatus(terminal: Terminal, flags: ClusterFlags & OutputFlags): Promise<ExitCode> {
   using cluster = new Cluster(flags, terminal.signal, 'With no cluster, see "lifeboat list --help".');
-  const [targets, backups, schedules, storages] = await Promise.all([
+  const leftOut =
+    (kinds: string, what: string) =>
+    (error: unknown): never[] => {
+      if (!hasReason(error, "Forbidden")) throw error;
+      terminal.warn(`You may not list ${kinds}, so SAFE leaves out ${what}.`);
+      return [];
+    };
+  const [targets, backups, schedules, storages, restores] = await Promise.all([
     cluster.list(targetKind),
     cluster.list(backupKind),
     cluster.list(scheduleKind),
-    cluster.list(storageKind).catch((error: unknown) => {
-      if (!hasReason(error, "Forbidden")) throw error;
-      terminal.warn("You may not list BackupStorages, so SAFE leaves out whether their keys open the backups.");
-      return [];
-    }),
+    cluster.list(storageKind).catch(leftOut("BackupStorages", "whether their keys open the backups")),
+    cluster.list(restoreKind).catch(leftOut("Restores", "whether one has left its target partly written")),
   ]);
+  const restoresOf = Map.groupBy(restores, ({ metadata, spec }) => `${metadata.namespace}/${spec.targetRef.name}`);
   const storagesIn = Map.groupBy(storages, ({ metadata }) => metadata.namespace);
   const backupsOf = Map.groupBy(backups, ({ metadata, spec }) => `${metadata.namespace}/${spec.targetRef.name}`);
   const schedulesOf = Map.groupBy(
@@ -43,7 +49,14 @@ export async function showStatus(terminal: Terminal, flags: ClusterFlags & Outpu
     .map((target) => {
       const key = `${target.metadata.namespace}/${target.metadata.name}`;
       const near = storagesIn.get(target.metadata.namespace);
-      return protectionOf(target, backupsOf.get(key) ?? [], schedulesOf.get(key) ?? [], Date.now(), near);
+      return protectionOf(
+        target,
+        backupsOf.get(key) ?? [],
+        schedulesOf.get(key) ?? [],
+        Date.now(),
+        near,
+        restoresOf.get(key),
+      );
     });
 
   const nameOf = ({ namespace, target }: Protection): string =>

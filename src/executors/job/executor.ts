@@ -110,6 +110,7 @@ export class JobExecutor implements Executor {
     const isRecovery = this.#isTidying() || (mayRecover && isOwing(journal.record));
     const outcome = await followJob(this.#launcher, this.#object, job, { course, isRecovery });
     await journal.load();
+    await course.noteLoss();
     if (isSettled(journal.record) || (outcome.is === "ended" && journal.record.verdict)) return { is: "done" };
     if (outcome.is === "gaveWay") {
       await this.#giveWay(job);

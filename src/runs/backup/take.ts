@@ -116,6 +116,8 @@ async function tryOnce(run: Run, order: BackupOrder, attempt: Attempt): Promise<
       installation: tenant.installation,
       run: host.name,
       database: addressesOf(spec, tenant.namespace),
+      secretPlace: run.pins.secretPlace,
+      pod: run.pins.pod,
       schedule: order.precedes ? undefined : host.schedule,
       requestTime: host.createdAt.toISOString(),
     },

@@ -30,10 +30,11 @@ async function unlessHookStopped({ record }: RestoreRun, check: () => Promise<vo
 }
 
 /** Whoever points a target elsewhere no longer means the old database by it, and has not asked to restore the new. */
-export async function assertUnmoved({ host, pins, targetName }: RestoreRun, signal: AbortSignal): Promise<void> {
+export async function assertUnmoved(run: RestoreRun, signal: AbortSignal): Promise<void> {
+  const { host, pins, targetName } = run;
   const { resources, namespace } = host.tenant;
   const spec = (await unlessMissing(resources.target(targetName))) ?? pins.target;
-  signal.throwIfAborted();
+  await run.assertSecretsUnmoved(signal);
   if (overlaps(addressesOf(spec, namespace), addressesOf(pins.target, namespace))) return;
   throw new Failure(
     "TargetChanged",

@@ -7,6 +7,7 @@ import { plainSizeOf } from "../../catalog/status.ts";
 import type { PreparedRestore, RestoreRequest, StoredBackup } from "../../engines/engine.ts";
 import { addressesOf, overlaps } from "../../tenant/addresses.ts";
 import { directStorage } from "../backup/sink.ts";
+import { isSamePod } from "../pins.ts";
 import type { Run } from "../run.ts";
 import type { Choice, StoredChoice } from "./record.ts";
 import { openToRead } from "./source.ts";
@@ -85,7 +86,7 @@ async function prepareStored(run: Run, storage: string, key: StoredChoice["key"]
   if (!manifest) {
     throw new Failure(
       "BackupNotFound",
-      `There is no backup at ${location}. Check the id, and set from.sourceTarget if it was made of another target.`,
+      `There is no backup at ${location}. Check the id and where the storage leads, and set from.sourceTarget if it was made of another target.`,
     );
   }
   if (manifest.engine.name !== engine) {
@@ -124,8 +125,9 @@ function requestFor(engine: EngineName, source: RestoreRequest["source"], wish: 
   return { source, options, ignoreVersion, signal, undo: wish.undo?.("manifest" in source ? source.manifest : {}) };
 }
 
-export function wishOf({ tenant, pins, targetName }: Run, spec: RestoreSpec, signal: AbortSignal): Wish {
-  const undo: Undo = ({ precedes, origin, namespace, target }) => {
+export function wishOf(run: Run, spec: RestoreSpec, signal: AbortSignal): Wish {
+  const undo: Undo = (manifest) => {
+    const { precedes } = manifest;
     if (!precedes) {
       throw new Failure("InvalidSpec", "spec.undo needs a safety backup in spec.from. Name one, or remove undo.");
     }
@@ -133,17 +135,30 @@ export function wishOf({ tenant, pins, targetName }: Run, spec: RestoreSpec, sig
     if (engine) {
       throw new Failure("InvalidSpec", `spec.undo undoes the whole restore. Remove spec.${engine}, or remove undo.`);
     }
-    // Under another name, or from another installation, the user has said that it is to go elsewhere.
-    const isSameName =
-      origin?.installation === tenant.installation && namespace === tenant.namespace && target === targetName;
-    if (isSameName && origin.database && !overlaps(origin.database, addressesOf(pins.target, namespace))) {
+    if (isOfAnotherDatabase(run, manifest)) {
       throw new Failure(
         "TargetChanged",
-        `BackupTarget "${targetName}" no longer leads to the database that this safety backup was taken of. ` +
+        `BackupTarget "${run.targetName}" no longer leads to the database or pod that this safety backup was taken of. ` +
           "Point it back, or restore that backup by its id without undo.",
       );
     }
     return precedes;
   };
   return { options: spec, ignoreVersion: spec.ignoreVersion, undo: spec.undo ? undo : undefined, signal };
+}
+
+/** Whether the target's name meant another database for a backup. Under another name, the user knows that. */
+export function isOfAnotherDatabase(
+  { tenant, pins, targetName }: Run,
+  { origin, namespace, target }: Partial<Manifest>,
+): boolean {
+  if (origin?.installation !== tenant.installation || namespace !== tenant.namespace || target !== targetName)
+    return false;
+  if (!origin.database) return false;
+  const isOtherPod = origin.pod !== undefined && pins.pod !== undefined && !isSamePod(origin.pod, pins.pod);
+  return (
+    isOtherPod ||
+    origin.secretPlace !== pins.secretPlace ||
+    !overlaps(origin.database, addressesOf(pins.target, namespace))
+  );
 }

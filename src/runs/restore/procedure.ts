@@ -12,7 +12,7 @@ import { now } from "../run.ts";
 import { summarize } from "./changes.ts";
 import { digestOf } from "./digest.ts";
 import { assertMayWrite, assertScratchIfAsked, assertUnmoved, Skip, skipIfFilled } from "./permit.ts";
-import { type Prepared, prepareRestore, wishOf } from "./prepare.ts";
+import { isOfAnotherDatabase, type Prepared, prepareRestore, wishOf } from "./prepare.ts";
 import { readRestoreRecord } from "./read.ts";
 import { type Choice, DIED_WRITING, next, type RestoreEvent, type RestoreRecord, type RestoreRun } from "./record.ts";
 import { recover, settle } from "./rollback.ts";
@@ -20,7 +20,7 @@ import { safetyStorageOf, takeSafetyBackup } from "./safety.ts";
 import { chooseSource } from "./source.ts";
 import { mustRemember, type RestoreName, reportOf } from "./status.ts";
 import { conclude, write } from "./write.ts";
-import { WriteGate } from "./write-gate.ts";
+import { OUTLOOK, WriteGate } from "./write-gate.ts";
 
 const MAX_STARTS = 5;
 
@@ -66,10 +66,11 @@ export function restoreProcedure(spec: RestoreSpec, who: RestoreName): Procedure
 async function carryOut(run: RestoreRun, spec: RestoreSpec): Promise<void> {
   const isAt = (...stages: RestoreRecord["stage"][]): boolean => stages.includes(run.record.stage);
   if (isAt("Writing", "RollingBack")) await run.activity.step("Recovering");
+  run.activity.outlook = OUTLOOK.write;
   using _explained = run.stop.whenStopped(() => {
     if (!isAt("Writing", "RollingBack")) return;
     const what = run.stop.failure?.reason === "Cancelled" ? "was cancelled" : "is past spec.timeout";
-    run.activity.overdue(`The run ${what}, but a write is never cut short.`);
+    run.activity.overdue(`The run ${what}.`);
   });
   if (isAt("Writing")) await findOut(run, spec);
   while (isAt("Pending", "Preparing")) {
@@ -159,6 +160,11 @@ function notePlan(run: RestoreRun, { restore, stored }: Prepared): void {
   };
   run.journal.apply({ is: "planned", plan });
   run.warn(...restore.warnings);
+  if (stored && isOfAnotherDatabase(run, stored.manifest)) {
+    run.warn(
+      `Backup ${stored.manifest.id} was taken while BackupTarget "${run.targetName}" led to another address or pod.`,
+    );
+  }
   if (stored?.manifest.possiblyInconsistent) run.warn("The database marked this backup as possibly inconsistent.");
 }
 
@@ -168,6 +174,8 @@ function refrain({ journal }: RestoreRun, reason: string, message: string): void
 
 function summaryOf({ restore }: Prepared): string {
   const byAction = Map.groupBy(restore.changes, ({ action }) => action.toLowerCase());
-  const counts = [...byAction].map(([action, changes]) => `${action} ${changes.length}`);
+  const counts = [...byAction].map(
+    ([action, changes]) => `${action} ${changes.length} ${changes.length === 1 ? "part" : "parts"}`,
+  );
   return `the backup is whole, and would ${counts.join(", ") || "change nothing"}`;
 }

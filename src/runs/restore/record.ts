@@ -65,6 +65,8 @@ export const restoreRecord = z.discriminatedUnion("stage", [
     verdict,
     targetState: targetState.unwrap(),
     verified: z.boolean().optional(),
+    /** In place of the choice, where the record was lost. */
+    backupId: backupId.optional(),
   }),
 ]);
 export type RestoreRecord = z.output<typeof restoreRecord>;
@@ -143,8 +145,8 @@ export function next(record: RestoreRecord, event: RestoreEvent): RestoreRecord 
     case "recordLost": {
       const message = "The run's record was deleted while it was under way, so the target may be partly written.";
       const verdict = verdictAgainst({ reason: "Interrupted", message }, event.time);
-      const { safetyBackup }: RestoreStatus = event.shown;
-      return { ...ended(at("Pending"), verdict), targetState: "PartlyWritten", safetyBackup };
+      const { safetyBackup, backupId }: RestoreStatus = event.shown;
+      return { ...ended(at("Pending"), verdict), targetState: "PartlyWritten", safetyBackup, backupId };
     }
     default:
       return nextOfAny(record, event);

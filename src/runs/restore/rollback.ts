@@ -7,7 +7,7 @@ import { now } from "../run.ts";
 import { countOf, select } from "./changes.ts";
 import { prepareRestore, type Undo } from "./prepare.ts";
 import { type RecordAt, type RestoreRun, undoes } from "./record.ts";
-import { WriteGate } from "./write-gate.ts";
+import { OUTLOOK, WriteGate } from "./write-gate.ts";
 
 const MAX_ROLLBACKS = 3;
 /** A half-written database is worth a long wait for it, or for the store, to come back. */
@@ -24,7 +24,7 @@ export async function settle(run: RestoreRun): Promise<RestoreResult | undefined
   const { signal } = limit;
   void run.activity.step("Waiting for the database to be idle");
   const ask = async (): Promise<RestoreResult | undefined> =>
-    (await run.target(signal)).database.settleRestore(notes, signal);
+    (await run.targetAnywhere(signal)).database.settleRestore(notes, signal);
   return await run.persist(ask, RECOVERY_PATIENCE_MS, signal);
 }
 
@@ -35,6 +35,7 @@ export async function recover(run: RestoreRun, { onFailure }: RestoreSpec): Prom
   const isUndone = undoes(record, onFailure);
   const hasWork = countOf(record.plan.changes, isUndone) > 0;
   await journal.commit();
+  activity.outlook = OUTLOOK.rollback;
   try {
     if (hasWork) await rollBack(run, ({ precedes = [] }) => select(precedes, record.plan.changes, isUndone));
     else await settle(run);

@@ -36,7 +36,8 @@ export async function takeSafetyBackup(run: RestoreRun, storage: string, { resto
     await journal.commit({ is: "secured", safetyBackup });
   } catch (error) {
     signal.throwIfAborted();
-    if (hasReason(error, "ClaimInUse")) throw error;
+    if (hasReason(error, "ClaimInUse", "TargetChanged") || (run.pins.pod && hasReason(error, "PodMissing")))
+      throw error;
     const cause = toFailure(error).message;
     throw new Failure("SafetyBackupFailed", `The safety backup failed: ${cause} ${WITHOUT_ONE}`, { cause: error });
   } finally {

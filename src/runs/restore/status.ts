@@ -14,8 +14,11 @@ export interface RestoreName {
 
 export function reportOf(record: RestoreRecord, who: RestoreName): Report<RestoreStatus> {
   const { choice, plan } = record.stage === "Pending" ? {} : record;
-  const { targetState = isWriting(record) ? "PartlyWritten" : "Untouched", verified } =
-    record.stage === "Ended" ? record : {};
+  const {
+    targetState = isWriting(record) ? "PartlyWritten" : "Untouched",
+    verified,
+    backupId,
+  } = record.stage === "Ended" ? record : {};
   const { status, reason, message } = reportOfAny(record, targetState === "Restored" ? plan?.sizeBytes : undefined);
   const needsWayBack = record.stage === "Ended" && targetState === "PartlyWritten";
   return {
@@ -23,7 +26,7 @@ export function reportOf(record: RestoreRecord, who: RestoreName): Report<Restor
       ...status,
       targetState,
       verified,
-      backupId: choice && "key" in choice ? choice.key.id : undefined,
+      backupId: choice && "key" in choice ? choice.key.id : backupId,
       engineBackupId: choice && "engineBackupId" in choice ? choice.engineBackupId : plan?.engineBackupId,
       location: plan?.location,
       size: plan?.sizeBytes === undefined ? undefined : formatSize(plan.sizeBytes),
@@ -37,10 +40,11 @@ export function reportOf(record: RestoreRecord, who: RestoreName): Report<Restor
 }
 
 function wayBack({ safetyBackup }: RestoreRecord, { name, namespace }: RestoreName): string {
-  if (!safetyBackup) return "There is no safety backup: restore a backup again, under a new name.";
+  const pause = namespace === undefined ? "" : "Suspend its schedules, so that this state is not backed up. ";
+  if (!safetyBackup) return `${pause}There is no safety backup: restore a backup again, under a new name.`;
   const command = namespace === undefined ? "" : `run "lifeboat restore --undo ${name} -n ${namespace}", or `;
   return (
-    `To go back, ${command}apply a Restore with undo: true and ` +
+    `${pause}To go back, ${command}apply a Restore with undo: true and ` +
     `from: {storageRef: {name: ${safetyBackup.storage}}, backupId: ${safetyBackup.backupId}}.`
   );
 }

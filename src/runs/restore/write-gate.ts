@@ -4,6 +4,15 @@ import type { Run } from "../run.ts";
 const STUCK_WRITE_MS = 24 * 3_600_000;
 const GRACE_MS = 60_000;
 
+/** What a run that is to stop tells the user about its wait. */
+export const OUTLOOK = {
+  write:
+    "A write is never cut short: when it has ended, spec.onFailure decides whether it is rolled back. If it is stuck, " +
+    "end what blocks it in the database. After 24 hours without progress it is given up.",
+  readBack: "The data is written, and reading it back is given up after a minute without progress.",
+  rollback: "The target is being put in order first. If that is stuck, end what blocks it in the database.",
+};
+
 /** Decides what may still stop an engine's work: anything until the first write, and after it only a long standstill. */
 export class WriteGate implements Disposable {
   readonly signal: AbortSignal;

@@ -7,7 +7,7 @@ import { now } from "../run.ts";
 import { countOf, summarize } from "./changes.ts";
 import { assertMayWrite } from "./permit.ts";
 import { type RestoreRun, undoes } from "./record.ts";
-import type { WriteGate } from "./write-gate.ts";
+import { OUTLOOK, type WriteGate } from "./write-gate.ts";
 
 const PERMIT_RETRIES = { attempts: 6, firstMs: 500, maxMs: 10_000 };
 
@@ -46,6 +46,7 @@ export async function write(
       },
       beginReadBack() {
         wasReadBackInTime = !stop.failure;
+        run.activity.outlook = OUTLOOK.readBack;
         return gate.briefSignal();
       },
       stopIfAsked: () => stop.signal.throwIfAborted(),
