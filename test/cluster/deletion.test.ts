@@ -65,7 +65,7 @@ test.each([
   await world.until("Backup", last, { phase: "Completed" });
   await world.deleteWithData(last);
   await held(world, last, "newest good backup");
-  expect(await world.stored()).toEqual([last, other]);
+  await eventually(async () => expect(await world.stored()).toEqual([last, other]));
 
   await world.backup("whole");
   await world.gone("Backup", last);

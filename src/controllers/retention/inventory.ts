@@ -5,7 +5,7 @@ import type { Repository } from "../../archive/repository.ts";
 import { takenMsOf } from "../../catalog/dating.ts";
 import { doomedOf } from "../../catalog/doomed.ts";
 import { startMsOf } from "../../catalog/objects.ts";
-import { placesOf } from "../../catalog/places.ts";
+import { placesOf, type RecordedPlace } from "../../catalog/places.ts";
 import { keyOf } from "../../kube/watch-cache.ts";
 import type { Tenant } from "../../tenant/tenant.ts";
 import type { Condemned } from "../backup-use.ts";
@@ -75,7 +75,7 @@ export async function takeInventory(
         soundIn: [],
       };
       // Where an object records the place, what lies under the storage's name today may be a namesake.
-      const recorded = objects.flatMap(placesOf).find((place) => place.storage === storage);
+      const recorded = recordedPlacesOf(objects).find((place) => place.storage === storage);
       item.places.push(recorded ?? { storage, ...repository.placeOf({ ...scope, id }) });
       if (!objects.some((object) => isImpairedIn(object, storage))) item.soundIn.push(storage);
       stored.set(id, item);
@@ -84,7 +84,7 @@ export async function takeInventory(
 
   for (const item of stored.values()) {
     // The first storage has a say even if it lists nothing: it may lead elsewhere, or have a hold on the data.
-    const [first] = item.objects.flatMap(placesOf);
+    const [first] = recordedPlacesOf(item.objects);
     if (first && repositories.has(first.storage) && !item.places.some(({ storage }) => storage === first.storage)) {
       item.places.unshift(first);
     }
@@ -109,6 +109,11 @@ export function inventoryOfObjects({ backupsBy }: Upkeep, schedule: BackupSchedu
       ...itemOf(backup, storagesOf(backup)),
       soundIn: storagesOf(backup).filter((storage) => !isImpairedIn(backup, storage)),
     }));
+}
+
+/** A catalog entry that has just been created has no status yet, and so records nothing. */
+function recordedPlacesOf(objects: Backup[]): RecordedPlace[] {
+  return objects.filter(({ status }) => status?.phase === "Completed").flatMap(placesOf);
 }
 
 function summaryOf({ purpose, origin, startTime, engine }: Manifest): Summary {
