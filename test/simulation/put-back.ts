@@ -5,8 +5,8 @@ export const PUT_BACK = {
   "drill-compares-urls": fault(
     "A drill overwrites only scratch",
     "src/tenant/scratch.ts",
-    "addressesNow(tenant, other, spec, signal)",
-    "addressesOf({ infinispan: { url: other.infinispan.url } }, tenant.namespace)",
+    "[...addressesOf(written, tenant.namespace, pods), ...((await identities.get(other)) ?? [])]",
+    "addressesOf({ infinispan: { url: theirs.infinispan.url } }, tenant.namespace)",
   ),
   "rollback-follows-name": fault(
     "A run acts on things, not names",
