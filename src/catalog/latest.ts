@@ -187,9 +187,10 @@ function isTooLate(one: Stored, { createdAt, installation }: LatestQuery): boole
   const requestMs = one.manifest.origin.installation === installation ? requestMsOf(one, createdAt) : 0;
   // One that was under way may hold the very damage that the Restore is to undo.
   const endMs = Math.max(one.startMs, Date.parse(one.manifest.completionTime));
-  // A writer that began before it was asked had a clock that was behind, and so has no say.
-  const claimedMs = requestMs > one.startMs ? Number.POSITIVE_INFINITY : endMs;
-  return requestMs > limitMs || Math.min(claimedMs, endOfSecond(one.writtenMs)) > limitMs;
+  // A clock that dates the backup before its request is behind the cluster's, and so has no say.
+  const writerSays = requestMs > one.startMs ? Number.POSITIVE_INFINITY : endMs;
+  const storeSays = requestMs > endOfSecond(one.writtenMs) ? endMs : endOfSecond(one.writtenMs);
+  return requestMs > limitMs || Math.min(writerSays, storeSays) > limitMs;
 }
 
 /** Dates that no right clock gives: it was stored in the future, or began before it was asked for. */

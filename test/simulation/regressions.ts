@@ -62,4 +62,16 @@ export const REGRESSIONS = {
       { do: "clock", minutes: -7 },
     ],
   },
+  "a backup ends after the Restore, and the store's clock is behind": {
+    seed: 25015,
+    steps: [
+      { do: "stored", hoursAgo: 2 },
+      { do: "target" },
+      { do: "clock", minutes: 60 },
+      { do: "backup" },
+      { do: "fault", on: "snapshot", how: "slow" },
+      { do: "storage" },
+      { do: "restore", at: "rest" },
+    ],
+  },
 };

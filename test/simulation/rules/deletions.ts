@@ -84,8 +84,11 @@ function checkNotNewest(ledger, backup) {
 }
 
 function checkNoWayBack(ledger, backup) {
-  const { deed, endedMs, label } = backup.run ?? {};
+  const { deed, endedMs, label, object } = backup.run ?? {};
   if (deed?.safety !== backup) return;
+  // Whoever deletes both the Restore and its record has let go.
+  const { namespace, name, uid } = object.metadata;
+  if (deed.isForgotten && ledger.world.api.get("restores", namespace, name)?.metadata.uid !== uid) return;
   const [{ database, atMs }] = deed.writes;
   const isNeeded = !endedMs || (deed.isPartlyWritten && !(ledger.restoredMs.get(database) > atMs));
   demand(!isNeeded, "The way back is kept", `${backup.label} of ${label}`);

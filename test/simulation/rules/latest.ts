@@ -38,10 +38,14 @@ export function ordinaryBackupsFor(ledger, { object: { metadata, spec }, created
   return [...new Set(buckets)].map((bucket) => candidates.filter((one) => one.bucket === bucket));
 }
 
-/** With such dates, nothing tells a late backup under a wrong clock from a copy of an earlier one. */
-function passesForEarlier({ origin, startTime, completionTime }, { metadata }) {
+/**
+ * Whether a late backup has the very dates that an earlier one could have: one that was copied here later, or one
+ * whose writer's clock was ahead.
+ */
+function passesForEarlier({ manifest: { origin, startTime, completionTime }, publishedMs }, { metadata }) {
   const [requestMs, startMs, endMs] = [origin.requestTime ?? startTime, startTime, completionTime].map(Date.parse);
-  return requestMs <= startMs && Math.max(startMs, endMs) < Date.parse(metadata.creationTimestamp) + TICK_MS;
+  const isBetween = (ms) => requestMs <= ms && ms < Date.parse(metadata.creationTimestamp) + TICK_MS;
+  return (isBetween(startMs) && isBetween(endMs)) || isBetween(publishedMs);
 }
 
 export function checkLatest(ledger, run, id) {
@@ -51,7 +55,7 @@ export function checkLatest(ledger, run, id) {
   ledger.reached.add("latest restored");
   demand(manifest.purpose === "ordinary", "latest is never a safety backup", took);
   const lateMs = snapshot.takenMs - run.createdMs;
-  const isInTime = lateMs <= TICK_MS || (ledger.clockMovedMs > 0 && passesForEarlier(manifest, run.object));
+  const isInTime = lateMs <= TICK_MS || (ledger.clockMovedMs > 0 && passesForEarlier(places[0], run.object));
   demand(isInTime, "latest is never taken after the Restore was created", `${took}, ${lateMs} ms after`);
 
   const orderMs = Math.max(...places.map((one) => one.orderMs));
