@@ -41,7 +41,7 @@ const POLICIES = Object.entries({
       if (!isAsked || (ledger.ended.get(metadata.namespace) ?? Number.POSITIVE_INFINITY) < ledger.knownUntilMs)
         return false;
       // A catalog entry took no backup, so its status is all that says which it stands for.
-      if (spec.backupId) return [status, ...(status.copies ?? [])].some((one) => one.location === locationOf(backup));
+      if (spec.backupId) return records({ status }, backup);
       return ledger.runs.get(metadata.uid).deed.published.includes(backup);
     }),
 
@@ -65,13 +65,24 @@ const POLICIES = Object.entries({
 function checkOtherPlaces(ledger, { run, manifest, label }) {
   for (const other of run?.deed.published ?? []) {
     if (other.manifest.id !== manifest.id || other.removedMs) continue;
-    // A place to which no storage leads any more is beyond the deletion, and so does not stop it.
-    const isNamed = ledger.world.api
-      .list("backupstorages", manifest.namespace)
-      .some(({ spec, metadata }) => ledger.world.bucketOf(spec) === other.bucket && metadata.generation === 1);
-    const lock = isNamed && other.bucket.lockOn(`${other.folder}manifest.json`);
+    const lock = isInSight(ledger, other) && other.bucket.lockOn(`${other.folder}manifest.json`);
     demand(!lock, "A backup goes from all its places or none", `${label} went, and ${other.label} is locked`);
   }
+}
+
+/** A place is beyond a deletion, and so does not stop it, once no storage leads there or no object speaks of it. */
+function isInSight({ world }, backup) {
+  const all = (plural) => world.api.list(plural, backup.manifest.namespace);
+  const storage = all("backupstorages").find(
+    ({ spec, metadata }) => world.bucketOf(spec) === backup.bucket && metadata.generation === 1,
+  );
+  const isScheduled = ({ spec: { template } }) =>
+    [template.storageRef, ...(template.copyTo ?? [])].some(({ name }) => name === storage.metadata.name);
+  return storage && (all("backups").some((one) => records(one, backup)) || all("backupschedules").some(isScheduled));
+}
+
+function records({ status }, backup) {
+  return [status, ...(status.copies ?? [])].some(({ location }) => location === locationOf(backup));
 }
 
 function checkNotNewest(ledger, backup) {
