@@ -74,4 +74,16 @@ export const REGRESSIONS = {
       { do: "restore", at: "rest" },
     ],
   },
+  "a drill's target keeps its URL, and gets production's pod selector": {
+    seed: 186013,
+    steps: [
+      { do: "target" },
+      { do: "storage" },
+      { do: "target", name: "scratch", database: "scratch", via: "pod", scratch: true },
+      { do: "schedule", drill: true, immediate: true },
+      { do: "wait", at: "slot" },
+      { do: "target", name: "scratch", scratch: true, via: "pod", at: "download" },
+      { do: "kill", at: "call", nth: 33 },
+    ],
+  },
 };

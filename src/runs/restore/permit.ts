@@ -1,7 +1,8 @@
+import { isDeepStrictEqual } from "node:util";
 import type { RestoreSpec } from "../../api/restore.ts";
 import { Failure, hasReason } from "../../base/failure.ts";
 import type { PreparedRestore } from "../../engines/engine.ts";
-import { addressesOf, overlaps } from "../../tenant/addresses.ts";
+import { addressesOf, enginePodOf, overlaps } from "../../tenant/addresses.ts";
 import { assertScratch } from "../../tenant/scratch.ts";
 import { unlessMissing } from "../../tenant/tenant.ts";
 import type { RestoreRun } from "./record.ts";
@@ -35,7 +36,10 @@ export async function assertUnmoved(run: RestoreRun, signal: AbortSignal): Promi
   const { resources, namespace } = host.tenant;
   const spec = (await unlessMissing(resources.target(targetName))) ?? pins.target;
   await run.assertSecretsUnmoved(signal);
-  if (overlaps(addressesOf(spec, namespace), addressesOf(pins.target, namespace))) return;
+  // With a pod, the URL's host is never asked, so an unchanged URL does not make it the same database.
+  const [pod, pinnedPod] = [spec, pins.target].map(enginePodOf).map((one) => one?.name ?? one?.selector);
+  const isSamePod = isDeepStrictEqual(pod, pinnedPod);
+  if (isSamePod && overlaps(addressesOf(spec, namespace), addressesOf(pins.target, namespace))) return;
   throw new Failure(
     "TargetChanged",
     `BackupTarget "${targetName}" was pointed at another database after this restore began. Create the Restore again.`,
