@@ -1,7 +1,7 @@
 import type { BackupKey, Manifest } from "../archive/manifest.ts";
 import type { Repository } from "../archive/repository.ts";
 import { Failure, hasReason } from "../base/failure.ts";
-import { addressesOf, overlaps } from "../tenant/addresses.ts";
+import { stillLeadsTo } from "../tenant/addresses.ts";
 import { type Connection, connectTo, type Tenant, unlessMissing } from "../tenant/tenant.ts";
 import type { Doomed, Findings } from "./doomed.ts";
 import type { OpenStorages } from "./open-storages.ts";
@@ -102,8 +102,7 @@ async function decideOnDisk(
 ): Promise<Connection | undefined> {
   if (engineBackupId === undefined || findings.isSharedOnDisk) return undefined;
   const spec = await unlessMissing(tenant.resources.target(target));
-  if (spec && (!database || overlaps(database, addressesOf(spec, tenant.namespace))))
-    return connectTo(tenant, spec, signal);
+  if (spec && (!database || stillLeadsTo(database, spec, tenant.namespace))) return connectTo(tenant, spec, signal);
   const cause = `BackupTarget "${target}" ${spec ? "now leads to another database" : "is gone"}`;
   if (spec && id === undefined) {
     throw new Failure("TargetChanged", `${cause} than the one that has ${engineBackupId}. Point it back to reach it.`);

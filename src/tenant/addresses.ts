@@ -53,6 +53,13 @@ export function addressOfIdentity(identity: string): string {
   return digestOf(["identity", identity]);
 }
 
+/** Whether a target still leads to a database that had these addresses. Under another pod, the same URL does not. */
+export function stillLeadsTo(recorded: readonly string[], spec: TargetSpec, namespace: string): boolean {
+  const { url, pod } = whereaboutsOf(spec);
+  const unasked = pod && url !== undefined && digestOf([namespace, ["url", serverOf(url, namespace)]]);
+  return addressesOf(spec, namespace).some((address) => address !== unasked && recorded.includes(address));
+}
+
 export function overlaps(some: readonly string[], others: readonly string[]): boolean {
   return some.some((address) => others.includes(address));
 }

@@ -5,7 +5,7 @@ import { type ByteStream, drain } from "../../base/bytes.ts";
 import { Failure, hasReason, toFailure } from "../../base/failure.ts";
 import { plainSizeOf } from "../../catalog/status.ts";
 import type { PreparedRestore, RestoreRequest, StoredBackup } from "../../engines/engine.ts";
-import { addressesOf, overlaps } from "../../tenant/addresses.ts";
+import { stillLeadsTo } from "../../tenant/addresses.ts";
 import { directStorage } from "../backup/sink.ts";
 import { isSamePod } from "../pins.ts";
 import type { Run } from "../run.ts";
@@ -157,8 +157,6 @@ export function isOfAnotherDatabase(
   if (!origin.database) return false;
   const isOtherPod = origin.pod !== undefined && pins.pod !== undefined && !isSamePod(origin.pod, pins.pod);
   return (
-    isOtherPod ||
-    origin.secretPlace !== pins.secretPlace ||
-    !overlaps(origin.database, addressesOf(pins.target, namespace))
+    isOtherPod || origin.secretPlace !== pins.secretPlace || !stillLeadsTo(origin.database, pins.target, namespace)
   );
 }
