@@ -35,7 +35,10 @@ const workers = wholeNumber(values.workers);
 async function search(): Promise<boolean> {
   using simulator = await Simulator.start({ workers });
   const startedMs = performance.now();
+  let told = 0;
   const onProgress = ({ played, failures }): void => {
+    for (const { seed, rule } of failures.slice(told)) console.error(`Seed ${seed} fails: ${rule}`);
+    told = failures.length;
     if (played % 10_000 === 0) console.error(`${played} played, ${failures.length} failed`);
   };
   const { played, reached, failures } = await simulator.run({ ...seeds, keepGoing: values["keep-going"], onProgress });
