@@ -1,6 +1,7 @@
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { expect, onTestFinished, test } from "vitest";
 import { sharedS3 } from "../lab/shared.ts";
+import { eventually } from "../support/eventually.ts";
 import { startProxy } from "../support/proxy.ts";
 import { conditionOf, DAY, HOUR, newWorld } from "../support/upkeep.ts";
 
@@ -24,7 +25,8 @@ test("each copy is read back again and again, and a Backup is Ready while one of
     world.clock.advance(8 * DAY);
     const sinceMs = world.clock.now() - DAY;
     const lastVerifiedTime = expect.toSatisfy((time) => Date.parse(time) > sinceMs);
-    await world.until("Backup", "made", { lastVerifiedTime, copies: [{ lastVerifiedTime }] });
+    const read = { lastVerifiedTime, copies: [{ lastVerifiedTime }] };
+    await eventually(async () => expect((await world.get("Backup", "made")).status).toMatchObject(read));
   }
 
   await world.damage(backupId);
