@@ -6,7 +6,7 @@ import { hasStatus, type KubeClient, pathOf } from "./client.ts";
 export const CONFIG_MAPS = { apiVersion: "v1", plural: "configmaps" };
 
 /** About ten minutes: a run rides out an API server's restart. */
-const RETRIES = { attempts: 130, firstMs: 100, maxMs: 5000 };
+export const OUTAGE_RETRIES = { attempts: 130, firstMs: 100, maxMs: 5000 };
 const MAX_NAME_LENGTH = 200;
 
 interface ConfigMap {
@@ -86,7 +86,7 @@ export class ClusterRecord {
   }
 
   #persist<T>(work: () => Promise<T>): Promise<T> {
-    return retry(work, { ...RETRIES, signal: this.#never });
+    return retry(work, { ...OUTAGE_RETRIES, signal: this.#never });
   }
 
   #path(): string {

@@ -13,7 +13,7 @@ import { isRestore, type Order } from "../executors/job/order.ts";
 import { Outbox } from "../executors/outbox.ts";
 import { seeThrough } from "../executors/see-through.ts";
 import type { KubeClient } from "../kube/client.ts";
-import { ClusterRecord } from "../kube/record.ts";
+import { ClusterRecord, OUTAGE_RETRIES } from "../kube/record.ts";
 import { backupProcedure } from "../runs/backup/procedure.ts";
 import type { Report } from "../runs/host.ts";
 import { restoreProcedure } from "../runs/restore/procedure.ts";
@@ -24,8 +24,6 @@ import { newLogger } from "./logger.ts";
 
 /** How long a run that cannot begin keeps its target and its pod. The operator waits out the rest with neither. */
 const GIVE_WAY_AFTER_MS = 30_000;
-/** About ten minutes, as for the record. */
-const RETRIES = { attempts: 130, firstMs: 100, maxMs: 5000 };
 const TERMINATION_MESSAGE = "/dev/termination-log";
 
 /** What a Job's container does. It resolves once the operator has all that it needs to know. */
@@ -57,7 +55,7 @@ async function carryOut(
   const post = (notice: Omit<Notice, "jobName">): Promise<void> =>
     postNotice(client, namespace, task.mailbox, { jobName, ...notice });
   const deliver: typeof post = (notice) =>
-    retry(() => post(notice), { ...RETRIES, signal: new AbortController().signal });
+    retry(() => post(notice), { ...OUTAGE_RETRIES, signal: new AbortController().signal });
   const warn = (error: unknown): void => log.warn({ cause: messageOf(error) }, "progress not posted");
   // A mailbox that has gone must not hold the run up. The record has all that counts.
   const postProgress = (report: Report): Promise<void> =>

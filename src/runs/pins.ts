@@ -7,6 +7,7 @@ import { targetKind } from "../api/target.ts";
 import { canonicalJson } from "../base/canonical.ts";
 import { Failure } from "../base/failure.ts";
 import type { Pods } from "../base/pods.ts";
+import { placesOf } from "../catalog/places.ts";
 import { addressesOf, enginePodOf } from "../tenant/addresses.ts";
 import { podsBehind } from "../tenant/locate.ts";
 import { type Resources, type Tenant, unlessMissing } from "../tenant/tenant.ts";
@@ -72,11 +73,9 @@ export async function pin(tenant: Tenant, wanted: Wanted, signal: AbortSignal): 
 async function pinBackup(resources: Resources, name: string): Promise<Pins["backup"]> {
   const found = await unlessMissing(resources.backup(name));
   if (!found) return undefined;
-  const { targetRef, storageRef } = found.spec;
-  const { phase, backupId, engineBackupId, copies = [] } = found.status ?? {};
-  const stored = copies.filter((copy) => copy.phase === "Completed").map(({ storage }) => storage);
-  const storages = storageRef ? [storageRef.name, ...stored] : [];
-  return { target: targetRef.name, storages, phase, backupId, engineBackupId };
+  const { phase, backupId, engineBackupId } = found.status ?? {};
+  const storages = placesOf(found).map(({ storage }) => storage);
+  return { target: found.spec.targetRef.name, storages, phase, backupId, engineBackupId };
 }
 
 export function digestOfPins(saved: unknown): string {

@@ -257,14 +257,20 @@ test("a file or folder that an archive lays over its own link replaces the link"
   expect(pictureOf(outside)).toEqual(before);
 });
 
+/** A volume that held "old" in `backup` and holds "new" now. `mount` has the pod "app-0" begin to use its claim. */
+async function changedSinceBackup() {
+  const users = [];
+  const made = await volume({ claimUsers: async () => [...users] });
+  made.write({ file: "old" });
+  const backup = await made.runs.backup();
+  made.write({ file: "new" });
+  return { ...made, backup, mount: () => users.push("app-0") };
+}
+
 test("a claim that comes into use before the first write is left alone", async () => {
-  let users = [];
-  const { runs, write, texts } = await volume({ claimUsers: async () => users });
-  write({ file: "old" });
-  const backup = await runs.backup();
-  write({ file: "new" });
+  const { runs, texts, backup, mount } = await changedSinceBackup();
   const onMoment = (moment) => {
-    if (moment === "Safety backup: Publishing") users = ["app-0"];
+    if (moment === "Safety backup: Publishing") mount();
   };
   expect(await runs.restore(from(backup), { onMoment })).toMatchObject({
     reason: "ClaimInUse",
@@ -278,14 +284,10 @@ test.each([
   ["stays", {}],
   ["adds a file", { intruder: "x" }],
 ])("a pod that mounts the claim during a restore and %s fails it, with no rollback", async (_, added) => {
-  let users = [];
-  const { runs, write, texts } = await volume({ claimUsers: async () => users });
-  write({ file: "old" });
-  const backup = await runs.backup();
-  write({ file: "new" });
+  const { runs, write, texts, backup, mount } = await changedSinceBackup();
   const onMoment = (moment) => {
     if (moment !== "Flushing to disk") return;
-    users = ["app-0"];
+    mount();
     write(added);
   };
   expect(await runs.restore(from(backup), { onMoment })).toMatchObject({
@@ -297,14 +299,10 @@ test.each([
 });
 
 test("a rollback does not write under a pod that came while it read the safety backup", async () => {
-  let users = [];
-  const { runs, write, texts } = await volume({ claimUsers: async () => users });
-  write({ file: "old" });
-  const backup = await runs.backup();
-  write({ file: "new" });
+  const { runs, texts, backup, mount } = await changedSinceBackup();
   const onMoment = (moment, { cancel }) => {
     if (moment === "first write") cancel();
-    if (moment === "Rollback: Verifying / save 1") users = ["app-0"];
+    if (moment === "Rollback: Verifying / save 1") mount();
   };
   expect(await runs.restore(from(backup), { onMoment })).toMatchObject({
     message: expect.stringMatching(/rollback failed too.*"app-0".*To go back/),
